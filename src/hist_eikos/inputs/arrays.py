@@ -1,0 +1,74 @@
+"""A channel as checked, flat arrays: all that the later layers see of the inputs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hist_eikos._types import Array
+from hist_eikos.inputs.axes import Axes
+from hist_eikos.inputs.binned import Flow
+from hist_eikos.inputs.systematics import FreeNormalization, Normalization
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """The simulated signal, or its variances. ``response`` is indexed (reco, truth)."""
+
+    response: Array
+    truth: Array
+    reco: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One side of a systematic: a whole varied ``signal``, or ``reco`` alone, or neither."""
+
+    signal: Signal | None = None
+    reco: Array | None = None
+    backgrounds: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A systematic given by varied histograms."""
+
+    up: Side | None
+    down: Side | None
+    group: str | None
+
+
+Nuisance = Shape | Normalization | FreeNormalization
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelArrays:
+    """One channel. A control region has no truth axes, and so a response with no columns."""
+
+    name: str | None
+    observable: str | None
+    luminosity: float
+    flow: Flow
+    mc_stat: bool
+    has_truth: bool  # False if the truth spectrum is a stand-in, as probabilities need none
+    reco_axes: Axes
+    truth_axes: Axes
+    data: Array
+    data_scale: Array  # the weight of one effective event; ones for Poisson data
+    signal: Signal
+    signal_variances: Signal | None
+    backgrounds: dict[str, Array]
+    background_variances: dict[str, Array]  # of the samples for which they are known
+    nuisances: dict[str, Nuisance]
+    notes: tuple[str, ...]  # what was understood
+    doubts: tuple[str, ...]  # what was warned about
+
+    @property
+    def background(self) -> Array:
+        """The sum of the backgrounds."""
+        return sum(self.backgrounds.values(), np.zeros(len(self.data)))
+
+
+def ratio(numerator: Array, denominator: Array, default: Array | float = 0.0) -> Array:
+    """The quotient where the denominator is positive, and ``default`` elsewhere."""
+    positive = denominator > 0
+    return np.where(positive, numerator / np.where(positive, denominator, 1), default)

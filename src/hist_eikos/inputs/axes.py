@@ -1,0 +1,193 @@
+"""One description for the axes of every histogram library."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Literal
+
+import boost_histogram as bh
+import hist
+import numpy as np
+
+from hist_eikos._types import Array
+from hist_eikos.errors import listed
+
+Kind = Literal["regular", "variable", "integer", "category"]
+_ROOT_NAMES = ("xaxis", "yaxis", "zaxis")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis. A category axis has ``categories``, and edges 0, 1, 2, ..."""
+
+    kind: Kind
+    edges: tuple[float, ...]
+    categories: tuple[str | int, ...] = ()
+    name: str = ""
+    label: str = ""
+    underflow: bool = False
+    overflow: bool = False
+    growth: bool = False
+    circular: bool = False
+    transform: str = ""
+
+    @property
+    def size(self) -> int:
+        """The number of bins, without flow."""
+        return len(self.edges) - 1
+
+    @property
+    def inner(self) -> slice:
+        """The bins in range, within an array that holds the flow bins too."""
+        return slice(int(self.underflow), self.underflow + self.size)
+
+    def matches(self, other: "Axis") -> bool:
+        """Whether ``other`` has these bins, to float32 precision or in another order of labels."""
+        if "category" in (self.kind, other.kind):
+            mine, theirs = set(map(str, self.categories)), set(map(str, other.categories))
+            # A growing axis lacks the categories that it never saw.
+            return self.kind == other.kind and (theirs <= mine if other.growth else theirs == mine)
+        return self.edges == other.edges or (
+            self.size == other.size and self.first_difference(other) is None
+        )
+
+    def first_difference(self, other: "Axis") -> int | None:
+        """The first edge that differs between two axes of one size."""
+        edges = np.array(self.edges)
+        finite = edges[np.isfinite(edges)]
+        slack = min(1e-6 * np.abs(finite).max(initial=0), 1e-3 * np.diff(edges).min())
+        differs = ~np.isclose(other.edges, edges, rtol=3e-7, atol=slack)
+        return int(differs.argmax()) if differs.any() else None
+
+    def bin_text(self, index: int) -> str:
+        """One bin's range or category."""
+        if self.kind == "category":
+            return str(self.categories[index])
+        if self.kind == "integer":
+            return f"{self.edges[index]:g}"
+        return f"[{self.edges[index]:g}, {self.edges[index + 1]:g})"
+
+    def __str__(self) -> str:
+        title = f"{self.name or self.label!r}: " if self.name or self.label else ""
+        if self.kind == "category":
+            return f"{title}categories {listed(self.categories)}"
+        return f"{title}{self.size} bins from {self.edges[0]:g} to {self.edges[-1]:g}"
+
+    def to_hist(self) -> Any:
+        """A new ``hist`` axis."""
+        common: dict[str, Any] = {"name": self.name, "label": self.label, "growth": self.growth}
+        common["overflow"] = self.overflow
+        if self.kind == "category":
+            common["overflow"] |= self.growth  # boost-histogram's default for growing axes
+            if all(isinstance(category, str) for category in self.categories):
+                return hist.axis.StrCategory([str(c) for c in self.categories], **common)
+            return hist.axis.IntCategory([int(c) for c in self.categories], **common)
+        common |= {"underflow": self.underflow, "circular": self.circular}
+        first, last = self.edges[0], self.edges[-1]
+        if self.kind == "integer":
+            return hist.axis.Integer(int(first), int(last), **common)
+        if self.kind == "regular":
+            return hist.axis.Regular(self.size, first, last, transform=self._transform(), **common)
+        return hist.axis.Variable(self.edges, **common)
+
+    def _transform(self) -> Any:
+        if self.transform.startswith("pow"):
+            return hist.axis.transform.Pow(float(self.transform[4:-1]))
+        return getattr(hist.axis.transform, self.transform) if self.transform else None
+
+
+Axes = tuple[Axis, ...]
+
+
+def category_axis(categories: Sequence[str | int], **traits: Any) -> Axis:
+    """An axis of these categories."""
+    return Axis("category", tuple(range(len(categories) + 1)), tuple(categories), **traits)
+
+
+def read_axis(axis: Any) -> Axis:
+    """Describe a boost-histogram, hist, uproot or other UHI axis."""
+    if isinstance(axis, bh.axis.Axis):
+        return _read_boost(axis)
+    if hasattr(axis, "member"):
+        return _read_root(axis)
+    text = {key: str(getattr(axis, key, "") or "") for key in ("name", "label")}
+    bins = [axis[index] for index in range(len(axis))]
+    if axis.traits.discrete:
+        return category_axis([b if isinstance(b, str) else int(b) for b in bins], **text)
+    edges = (*(float(low) for low, _ in bins), float(bins[-1][1]))
+    return Axis("variable", edges, name=text["name"], label=text["label"])
+
+
+def _read_boost(axis: Any) -> Axis:
+    traits, metadata = axis.traits, axis.__dict__
+    common: dict[str, Any] = {
+        "name": str(metadata.get("name") or ""),
+        "label": str(metadata.get("label") or ""),
+        "overflow": traits.overflow,
+        "growth": traits.growth,
+    }
+    if isinstance(axis, bh.axis.StrCategory | bh.axis.IntCategory):
+        return category_axis(list(axis), **common)
+    if isinstance(axis, bh.axis.Boolean):
+        return category_axis([0, 1], **common)
+    kind: Kind = "integer" if isinstance(axis, bh.axis.Integer) else "variable"
+    if isinstance(axis, bh.axis.Regular):
+        transform = "" if axis.transform is None else repr(axis.transform)
+        if re.fullmatch(r"|log|sqrt|pow\([\d.e+-]+\)", transform):
+            kind, common["transform"] = "regular", transform
+    edges = tuple(axis.edges.tolist())
+    return Axis(kind, edges, underflow=traits.underflow, circular=traits.circular, **common)
+
+
+def _read_root(axis: Any) -> Axis:
+    name = str(axis.member("fName"))
+    common: dict[str, Any] = {
+        "name": "" if name in _ROOT_NAMES else name,
+        "label": str(axis.member("fTitle")),
+        "underflow": True,
+        "overflow": True,
+    }
+    if (labels := axis.labels()) is not None:
+        return category_axis(labels, **common)
+    kind: Kind = "variable" if len(axis.member("fXbins")) else "regular"
+    return Axis(kind, tuple(axis.edges().astype(float).tolist()), **common)
+
+
+def shape_of(axes: Axes) -> tuple[int, ...]:
+    """The number of bins along each axis."""
+    return tuple(axis.size for axis in axes)
+
+
+def size_of(axes: Axes) -> int:
+    """The number of bins; none without axes."""
+    return math.prod(shape_of(axes)) if axes else 0
+
+
+def volumes(axes: Axes) -> Array:
+    """Each bin's width, or the product of its widths."""
+    return reduce(np.multiply.outer, [np.diff(np.array(axis.edges, float)) for axis in axes])
+
+
+def bin_text(axes: Axes, index: int) -> str:
+    """The ranges of a bin, counted in C order."""
+    position = np.unravel_index(index, shape_of(axes))
+    return " x ".join(axis.bin_text(int(at)) for axis, at in zip(axes, position, strict=True))
+
+
+def describe(axes: Axes) -> str:
+    """Axes for a message."""
+    return "; ".join(map(str, axes))
+
+
+def to_hist(axes: Axes, values: Array, variances: Array | None = None) -> hist.Hist[Any]:
+    """A new histogram, with Weight storage if there are variances."""
+    storage = hist.storage.Double() if variances is None else hist.storage.Weight()
+    result: Any = hist.Hist(*(axis.to_hist() for axis in axes), storage=storage)
+    if variances is None:
+        result.view()[...] = np.reshape(values, shape_of(axes))
+    else:
+        result.view().value = np.reshape(values, shape_of(axes))
+        result.view().variance = np.reshape(variances, shape_of(axes))
+    return result  # type: ignore[no-any-return]

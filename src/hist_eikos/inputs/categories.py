@@ -1,0 +1,190 @@
+"""Category axes that hold samples or variations, as coffea analyses fill them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+import hist
+
+from hist_eikos._types import Histogram
+from hist_eikos.errors import InputError, listed
+from hist_eikos.inputs.axes import Axes, Axis
+from hist_eikos.inputs.binned import Binned, read
+
+_NOMINAL = ("nominal", "nosys", "central", "nom", "")
+_SAMPLE_AXES = ("dataset", "datasets", "process", "processes", "sample", "samples")
+_VARIATION_AXES = ("systematic", "systematics", "variation", "variations", "syst", "shift")
+# An ending that stands out, by a separator or a capital, as "pileup" does not.
+_CLEAR_ENDING = re.compile(r"(.+?)(?:(?i:(?:__1|[_.\- ]+)(up|down|dn))|(Up|Down|Dn))")
+_ANY_ENDING = re.compile(r"(.+?)(up|down|dn)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Varied:
+    """A histogram's nominal contents, and the variations for which it was filled."""
+
+    nominal: Binned
+    variations: dict[str, Binned] = field(default_factory=dict)
+    labels: tuple[str, ...] = ()  # of all variations on its axis, filled or not
+
+
+def split_variations(binned: Binned, variation_axis: str | None) -> Varied:
+    """Take the variation axis apart, if the histogram has it."""
+    position = _variation_position(binned, variation_axis)
+    if position is None:
+        return Varied(binned)
+    parts = _parts(binned, position)
+    nominal = [label for label in parts if label.lower() in _NOMINAL]
+    filled = [label for label in nominal if parts[label].values.any()]
+    variations = {k: part for k, part in parts.items() if k not in nominal and part.values.any()}
+    if not nominal or len(filled) > 1 or (variations and not filled):
+        raise InputError(
+            f"{binned.argument}: the axis {variation_axis!r} needs exactly one filled nominal "
+            f"label ('nominal', 'NOSYS', 'central' or ''), but the filled labels are "
+            f"{listed([repr(label) for label in (*filled, *variations)])}. Fill the nominal once, "
+            "under the same sample as its variations."
+        )
+    labels = tuple(label for label in parts if label not in nominal)
+    return Varied(
+        replace(parts[(filled or nominal)[0]], argument=binned.argument), variations, labels
+    )
+
+
+def _variation_position(binned: Binned, variation_axis: str | None) -> int | None:
+    found = None
+    for position, axis in enumerate(binned.axes):
+        if variation_axis is not None and variation_axis in (axis.name, axis.label):
+            if axis.kind != "category":
+                raise InputError(
+                    f"variation_axis: {variation_axis!r} of {binned.argument} is not a category "
+                    "axis. Name the axis whose labels are the variations."
+                )
+            found = position
+        elif axis.size > 1 and _looks_like_variations(axis):
+            raise InputError(
+                f"{binned.argument}: the axis ({axis}) seems to hold variations. Pass "
+                f"variation_axis={axis.name or axis.label!r}, or select one of its labels."
+            )
+    return found
+
+
+def _looks_like_variations(axis: Axis) -> bool:
+    labels = [str(label).lower() for label in axis.categories]
+    named = (axis.name or axis.label).lower() in _VARIATION_AXES
+    return bool(labels) and (named or "nominal" in labels or "nosys" in labels)
+
+
+def _parts(binned: Binned, position: int) -> dict[str, Binned]:
+    """One histogram per label, sorted, since merging decides the order of a growing axis."""
+    axis = binned.axes[position]
+    return {
+        str(label): replace(
+            binned.select(position, index), argument=f"{binned.argument}[{label!r}]"
+        )
+        for index, label in sorted(enumerate(axis.categories), key=lambda item: str(item[1]))
+    }
+
+
+def _is_extra(axis: Axis, reference: Axes | None) -> bool:
+    if axis.kind != "category":
+        return False
+    if reference is None:
+        return axis.size == 1 or (axis.name or axis.label).lower() in _SAMPLE_AXES
+    return not any(wanted.matches(axis) for wanted in reference)
+
+
+def without_sample_axes(binned: Binned, reference: Axes | None = None) -> Binned:
+    """Drop category axes that are not bins, if each holds a single filled sample."""
+    for position in reversed(range(len(binned.axes))):
+        axis = binned.axes[position]
+        if len(binned.axes) > (len(reference) if reference else 1) and _is_extra(axis, reference):
+            filled = [i for i in range(axis.size) if binned.select(position, i).values.any()]
+            if len(filled) > 1 or not axis.size:
+                raise InputError(
+                    f"{binned.argument} must hold one sample, but its axis ({axis}) has "
+                    f"{len(filled)} filled. Select one label, or sum those that belong together."
+                )
+            binned = binned.select(position, filled[0] if filled else 0)
+    return binned
+
+
+def split_samples(
+    background: Histogram, argument: str, reco_axes: Axes, variation_axis: str | None
+) -> dict[str, Binned]:
+    """The named samples of a mapping, a stack, or a histogram with or without a sample axis."""
+    if background is None:
+        return {}
+    entries: list[tuple[object, Histogram]]
+    if isinstance(background, hist.Stack):
+        entries = [
+            (member.name or f"background {at}", member) for at, member in enumerate(background)
+        ]
+    elif isinstance(background, Mapping):
+        entries = list(background.items())
+    elif isinstance(background, list):
+        raise InputError(f"{argument} is a list. Name its samples: pass a dict or a hist.Stack.")
+    else:
+        entries = [(None, background)]
+    samples: dict[str, Binned] = {}
+    for name, member in entries:
+        if member is not background and not (isinstance(name, str) and name):
+            raise InputError(f"{argument}: the sample name {name!r} must be a non-empty string.")
+        binned = read(member, argument if name is None else f"{argument}[{name!r}]")
+        for label, sample in _samples_of(binned, name, reco_axes, variation_axis).items():
+            if label in samples or label == "signal":
+                raise InputError(f"{argument}: the sample name {label!r} is taken. Rename it.")
+            samples[label] = sample
+    return samples
+
+
+def _samples_of(
+    binned: Binned, name: object, reco_axes: Axes, variation_axis: str | None
+) -> dict[str, Binned]:
+    variations = _variation_position(binned, variation_axis)
+    extra = [
+        position
+        for position, axis in enumerate(binned.axes)
+        if position != variations and _is_extra(axis, reco_axes)
+    ]
+    if len(binned.axes) - (variations is not None) <= len(reco_axes):
+        extra = []
+    # Of several such axes, the samples are on the only one with a choice.
+    candidates = extra if len(extra) == 1 else [p for p in extra if binned.axes[p].size > 1]
+    if len(candidates) > 1:
+        raise InputError(
+            f"{binned.argument} has several category axes that could hold its samples "
+            f"({'; '.join(str(binned.axes[p]) for p in candidates)}). Select or sum all but one."
+        )
+    if not candidates:
+        return {str(name or "background"): binned}
+    parts = _parts(binned, candidates[0])
+    if name is None:
+        return parts
+    filled = {label: part for label, part in parts.items() if part.values.any()}
+    if len(filled) > 1:
+        raise InputError(
+            f"{binned.argument} holds the samples {listed(list(filled))}. Select one, or pass "
+            "that histogram itself as background."
+        )
+    return {str(name): next(iter((filled or parts).values()), binned)}
+
+
+def pair_labels(labels: Iterable[str]) -> dict[str, dict[str, str]]:
+    """For each systematic, sorted by name, the labels of its "up" and "down" sides."""
+    known = sorted(set(labels))
+    loose = [match for label in known if (match := _ANY_ENDING.fullmatch(label))]
+    pairs: dict[str, dict[str, str]] = {}
+    for label in known:
+        name, ending = label, "up"
+        if match := _CLEAR_ENDING.fullmatch(label):
+            name, ending = match[1], match[2] or match[3]
+        elif (match := _ANY_ENDING.fullmatch(label)) and sum(m[1] == match[1] for m in loose) > 1:
+            name, ending = match[1], match[2]
+        side = "up" if ending.lower() == "up" else "down"
+        if side in pairs.setdefault(name, {}):
+            raise InputError(
+                f"variation_axis: the labels {pairs[name][side]!r} and {label!r} both mean the "
+                f"{side} side of {name!r}. Rename one."
+            )
+        pairs[name][side] = label
+    return dict(sorted(pairs.items()))

@@ -1,0 +1,238 @@
+"""The checked, immutable inputs of one measurement."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import hist
+
+from hist_eikos._report import Blocks, Report
+from hist_eikos._types import Array, Histogram
+from hist_eikos.errors import InputError, InputWarning, warn
+from hist_eikos.inputs.arrays import ChannelArrays, Signal, ratio
+from hist_eikos.inputs.axes import Axes, to_hist
+from hist_eikos.inputs.binned import Flow
+from hist_eikos.inputs.data import DataErrors
+from hist_eikos.inputs.nuisances import Declared
+from hist_eikos.inputs.numbers import number, one_of, optional_text
+from hist_eikos.inputs.orientation import AxisKeys
+from hist_eikos.inputs.reader import read_channel
+from hist_eikos.inputs.summary import summarize
+
+
+class Channel(Report):
+    """One set of data with its simulation, checked and copied. Print it to see what was read.
+
+    Scale all simulation to the data's luminosity. Histograms may come from hist,
+    boost-histogram, uproot or any UHI library, or be NumPy's ``(values, edges)``.
+
+    Args:
+        data: The observed counts.
+        response: Simulated signal that passes both selections, binned in reco and truth. Leave
+            it out for a control region.
+        truth: Simulated signal that passes the truth selection. By default the response's
+            projection, with the reco flow bins as the missed events.
+        reco: Simulated signal that passes the reco selection. By default the response's
+            projection, with the truth flow bins as the fakes.
+        efficiency: The response's projection over ``truth``, in place of ``truth``.
+        acceptance: The response's projection over ``reco``, in place of ``reco``.
+        background: A dict of samples, a ``hist.Stack``, or one histogram, whose extra category
+            axis, if it has one, holds the samples.
+        systematics: :class:`Systematic`, :class:`Normalization` and :class:`FreeNormalization`
+            objects by name. Channels share the nuisances of one name.
+        probabilities: Whether the response already is P(reco bin | truth bin), efficiency
+            included.
+        reco_axes: Names or positions of the response's reco axes. By default they are found by
+            binning, then by names and labels, and otherwise come first.
+        flow: ``"drop"`` fits no flow bin; ``"sum"`` adds them to the edge bins.
+        data_errors: ``"poisson"`` or ``"weighted"``. By default the stored variances decide,
+            with a warning if they are weighted.
+        mc_stat: Whether to include the simulation's statistical uncertainty, where it is known.
+        variation_axis: The category axis whose labels are variations, as coffea fills them.
+        luminosity: The integrated luminosity; its inverse is the cross-sections' unit.
+        name: A name for this channel in a combination.
+        observable: Channels of one observable share its cross-sections.
+    """
+
+    _arrays: ChannelArrays
+
+    def __init__(
+        self,
+        data: Histogram,
+        response: Histogram = None,
+        *,
+        truth: Histogram = None,
+        reco: Histogram = None,
+        efficiency: Histogram = None,
+        acceptance: Histogram = None,
+        background: Histogram = None,
+        systematics: Mapping[str, Declared] | None = None,
+        probabilities: bool = False,
+        reco_axes: AxisKeys | None = None,
+        flow: Flow = "drop",
+        data_errors: DataErrors | None = None,
+        mc_stat: bool = True,
+        variation_axis: str | None = None,
+        luminosity: float = 1.0,
+        name: str | None = None,
+        observable: str | None = None,
+    ) -> None:
+        settings: dict[str, Any] = {
+            "name": optional_text(name, "name"),
+            "observable": optional_text(observable, "observable"),
+            "luminosity": number(luminosity, "luminosity", above=0),
+            "mc_stat": bool(one_of(mc_stat, "mc_stat", (True, False))),
+        }
+        if not isinstance(systematics, Mapping | None):
+            raise InputError("systematics must be a dict from each nuisance's name to its source.")
+        signal = {"response": response, "truth": truth, "reco": reco}
+        signal |= {"efficiency": efficiency, "acceptance": acceptance}
+        arrays = read_channel(
+            data,
+            {role: histogram for role, histogram in signal.items() if histogram is not None},
+            background,
+            systematics or {},
+            probabilities=one_of(probabilities, "probabilities", (True, False)),
+            reco_axes=reco_axes,
+            flow=one_of(flow, "flow", ("drop", "sum")),
+            data_errors=one_of(data_errors, "data_errors", ("poisson", "weighted", None)),
+            variation_axis=optional_text(variation_axis, "variation_axis"),
+        )
+        self.__dict__["_arrays"] = replace(arrays, **settings)
+        for doubt in arrays.doubts:
+            warn(doubt, InputWarning)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A Channel cannot be changed. Make a new one with another {name}.")
+
+    @property
+    def name(self) -> str | None:
+        """The name given."""
+        return self._arrays.name
+
+    @property
+    def observable(self) -> str | None:
+        """The observable given."""
+        return self._arrays.observable
+
+    @property
+    def luminosity(self) -> float:
+        """The integrated luminosity."""
+        return self._arrays.luminosity
+
+    @property
+    def nuisances(self) -> tuple[str, ...]:
+        """The names of the systematics: those of the variation axis, sorted, then the declared."""
+        return tuple(self._arrays.nuisances)
+
+    @property
+    def is_control_region(self) -> bool:
+        """Whether the channel has no response."""
+        return not self._arrays.truth_axes
+
+    @property
+    def data(self) -> hist.Hist[Any]:
+        """The fitted counts, with the variances that the likelihood gives them."""
+        arrays = self._arrays
+        return to_hist(arrays.reco_axes, arrays.data, arrays.data * arrays.data_scale)
+
+    @property
+    def background(self) -> dict[str, hist.Hist[Any]]:
+        """The background samples. Here and below, variances that are not known are zero."""
+        arrays = self._arrays
+        return {
+            name: to_hist(
+                arrays.reco_axes, values, arrays.background_variances.get(name, 0 * values)
+            )
+            for name, values in arrays.backgrounds.items()
+        }
+
+    @property
+    def reco(self) -> hist.Hist[Any]:
+        """The reco-level signal."""
+        return to_hist(self._arrays.reco_axes, self._arrays.signal.reco, self._variances().reco)
+
+    @property
+    def truth(self) -> hist.Hist[Any]:
+        """The truth-level signal."""
+        return to_hist(self._truth_axes(), self._arrays.signal.truth, self._variances().truth)
+
+    @property
+    def response(self) -> hist.Hist[Any]:
+        """The response, reco axes first."""
+        return to_hist(self._both_axes(), self._arrays.signal.response, self._variances().response)
+
+    @property
+    def migration(self) -> hist.Hist[Any]:
+        """The response with each truth bin normalized to 1."""
+        response = self._arrays.signal.response
+        return to_hist(self._both_axes(), ratio(response, response.sum(axis=0)))
+
+    @property
+    def efficiency(self) -> hist.Hist[Any]:
+        """The share of truth-level events that are reconstructed, with its variance."""
+        return self._share(
+            self._truth_axes(), 0, self._arrays.signal.truth, self._variances().truth
+        )
+
+    @property
+    def acceptance(self) -> hist.Hist[Any]:
+        """The share of reco-level events that pass the truth selection, with its variance."""
+        return self._share(
+            self._arrays.reco_axes, 1, self._arrays.signal.reco, self._variances().reco
+        )
+
+    def _share(self, axes: Axes, summed: int, total: Array, variance: Array) -> hist.Hist[Any]:
+        share = ratio(self._arrays.signal.response.sum(axis=summed), total)
+        matched = self._variances().response.sum(axis=summed)
+        spread = (1 - share) ** 2 * matched + share**2 * (variance - matched).clip(0)
+        return to_hist(axes, share, ratio(spread, total**2))
+
+    def _variances(self) -> Signal:
+        signal = self._arrays.signal
+        return self._arrays.signal_variances or Signal(
+            0 * signal.response, 0 * signal.truth, 0 * signal.reco
+        )
+
+    def _truth_axes(self) -> Axes:
+        if self.is_control_region:
+            raise InputError("This channel is a control region, so it has no truth level.")
+        return self._arrays.truth_axes
+
+    def _both_axes(self) -> Axes:
+        reco, truth = self._arrays.reco_axes, self._truth_axes()
+        if {axis.name for axis in reco if axis.name} & {axis.name for axis in truth}:
+            # Two axes of one histogram cannot share a name.
+            reco, truth = (
+                tuple(
+                    replace(a, name=a.name and f"{a.name}_{level}", label=a.label or a.name)
+                    for a in axes
+                )
+                for level, axes in (("reco", reco), ("truth", truth))
+            )
+        return reco + truth
+
+    def _blocks(self) -> Blocks:
+        return summarize(self._arrays)
+
+
+Channels = Channel | Sequence[Channel]
+
+
+def arrays_of(channels: Channels) -> tuple[ChannelArrays, ...]:
+    """The arrays of one channel or of several."""
+    given = list(channels) if isinstance(channels, list | tuple) else [channels]
+    found = [channel._arrays for channel in given if isinstance(channel, Channel)]
+    if not given or len(found) < len(given):
+        raise InputError(
+            "channel must be a Channel or a non-empty list of them. Make one with "
+            "Channel(data, response, ...)."
+        )
+    return tuple(found)
+
+
+def channel_of(arrays: ChannelArrays) -> Channel:
+    """A channel around arrays that are checked already."""
+    channel = object.__new__(Channel)
+    channel.__dict__["_arrays"] = arrays
+    return channel

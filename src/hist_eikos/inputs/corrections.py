@@ -1,0 +1,84 @@
+"""Refuse efficiencies and acceptances that no simulation could give."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hist_eikos._types import Array, Mask
+from hist_eikos.errors import InputError
+from hist_eikos.inputs.arrays import Signal, ratio
+from hist_eikos.inputs.axes import Axes, bin_text
+
+_SLIGHTLY_ABOVE = 1.2  # scale factors can lift a ratio this far above 1
+_VARIED_ABOVE = 2.5  # a variation may also keep the nominal truth, and has no variances
+_NEGATIVE_WEIGHTS = 4.0  # standard deviations by which they can lift it further
+_ROUNDING = 1e-3
+
+
+def refuse_bins(bad: Mask, axes: Axes, message: str, *values: Array) -> None:
+    """Raise for the first bad bin. ``message`` is a pair of texts around it, split at ``@``."""
+    if bad.any():
+        index = int(bad.argmax())
+        before, _, after = message.rpartition("@")
+        detail = after.format(*(array[index] for array in values))
+        raise InputError(f"{before}bin {index} ({bin_text(axes, index)}){detail}")
+
+
+def looks_like_probabilities(response: Array) -> bool:
+    """Whether the sums along one of the axes never pass 1."""
+    largest = min(response.sum(axis=0).max(), response.sum(axis=1).max())
+    return bool(0 < largest <= 1 + _ROUNDING)
+
+
+def check_probabilities(response: Array, truth_axes: Axes, argument: str) -> None:
+    """Refuse probabilities that add up to more than 1."""
+    total = response.sum(axis=0)
+    refuse_bins(
+        total > 1.05,
+        truth_axes,
+        f"{argument}: the probabilities of truth @ add up to {{:.4g}}. Divide each truth bin by "
+        "its generated events, or leave out probabilities=True.",
+        total,
+    )
+
+
+def check_signal(
+    signal: Signal,
+    variances: Signal | None,
+    axes: Mapping[str, Axes],
+    where: str,
+    nominal: Signal | None = None,
+) -> None:
+    """Refuse a nominal or varied signal whose corrections are impossible."""
+    matched = signal.response.sum(axis=0)
+    advice = "Negative weights dominate it: merge it with a neighbour, or simulate more events."
+    refuse_bins(
+        signal.truth < 0, axes["truth"], f"{where}truth: @ is {{:.4g}}. {advice}", signal.truth
+    )
+    if nominal is None:
+        refuse_bins(
+            matched < 0, axes["truth"], f"response: truth @ sums to {{:.4g}}. {advice}", matched
+        )
+    for level, name, summed in (("truth", "efficiency", 0), ("reco", "acceptance", 1)):
+        matched, total = signal.response.sum(axis=summed), getattr(signal, level)
+        allowed = (_SLIGHTLY_ABOVE if nominal is None else _VARIED_ABOVE) * total.clip(0)
+        if variances is not None:
+            unmatched = getattr(variances, level) - variances.response.sum(axis=summed)
+            allowed = np.maximum(allowed, total + _NEGATIVE_WEIGHTS * np.sqrt(unmatched.clip(0)))
+        if nominal is not None:
+            allowed *= ratio(nominal.response.sum(axis=summed), getattr(nominal, level)).clip(1)
+        impossible = matched > allowed.clip(0)
+        if nominal is not None and level == "reco":
+            # Negative weights can empty a sparse varied bin; only its reco value is used.
+            impossible &= matched > 1e-3 * matched.sum()
+        if level == "truth":
+            impossible |= (total == 0) & (matched != 0)
+        refuse_bins(
+            impossible,
+            axes[level],
+            f"{where}the {name} is far above 1 in {level} @: the response holds {{:.6g}} events "
+            f"there, and {level} only {{:.6g}}. Scale both to the same luminosity, and fill "
+            f"{level} with all events of its selection, matched or not.",
+            matched,
+            total,
+        )

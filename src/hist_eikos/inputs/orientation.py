@@ -1,0 +1,135 @@
+"""Decide which of a response's axes are reco and which are truth."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from hist_eikos.errors import InputError, unknown_name
+from hist_eikos.inputs.alignment import likeness, mismatch, placements
+from hist_eikos.inputs.axes import Axes, Axis, describe
+from hist_eikos.inputs.binned import Binned
+
+AxisKeys = str | int | Sequence[str | int]
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_RECO = re.compile(r"reco.*|.*reco|rec|det|detector|meas|measured|smeared|observed")
+_TRUTH = re.compile(r"truth.*|.*truth|true|.*true|gen.*|.*gen|particle|parton")
+
+
+@dataclass(frozen=True)
+class Orientation:
+    """The positions of the reco axes, in the data's order, and then of the truth axes."""
+
+    reco: tuple[int, ...]
+    truth: tuple[int, ...]
+    reason: str
+
+
+def orient(
+    response: Binned, data_axes: Axes, truth_axes: Axes | None, reco_keys: AxisKeys | None
+) -> Orientation:
+    """By ``reco_keys``, else by binning, else by names and labels, else reco comes first."""
+    axes = response.axes
+    if len(axes) <= len(data_axes):
+        raise InputError(
+            f"{response.argument} has the axes ({describe(axes)}), but needs the data's "
+            f"({describe(data_axes)}) and at least one truth axis. Fill it with both variables."
+        )
+    found = placements(data_axes, axes)
+    if reco_keys is not None:
+        chosen = _positions(reco_keys, axes)
+        # The order given breaks ties.
+        found = sorted((p for p in found if set(p) == set(chosen)), key=lambda p: p != chosen)
+        if not found:
+            named = replace(response, argument="reco_axes", axes=tuple(axes[at] for at in chosen))
+            raise mismatch(named, data_axes, "data")
+    if not found:
+        nearest = [axis for axis in axes if axis.size in [wanted.size for wanted in data_axes]]
+        shown = tuple(nearest[: len(data_axes)]) if len(nearest) >= len(data_axes) else axes
+        raise mismatch(replace(response, axes=shown), data_axes, "data")
+    options = [(reco, tuple(at for at in range(len(axes)) if at not in reco)) for reco in found]
+    if truth_axes is not None:
+        fitting = [
+            (reco, tuple(rest[at] for at in order))
+            for reco, rest in options
+            for order in placements(truth_axes, tuple(axes[at] for at in rest))
+            if len(order) == len(rest)
+        ]
+        options = fitting or options  # a truth that fits neither way is reported when it is read
+    scores = [_score(axes, option, data_axes, truth_axes) for option in options]
+    best = options[scores.index(max(scores))]
+    rivals = [s for s, (reco, _) in zip(scores, options, strict=True) if set(reco) != set(best[0])]
+    reason = (
+        "by binning" if not rivals else "by axis names" if max(rivals) < max(scores) else "by order"
+    )
+    return Orientation(*best, "as given" if reco_keys is not None else reason)
+
+
+def orient_like(varied: Binned, nominal: Binned, orientation: Orientation) -> Orientation:
+    """A varied response's orientation: by binning, else by names, else as the nominal's."""
+    usual = orientation.reco + orientation.truth
+    reference = tuple(nominal.axes[at] for at in usual)
+    found = placements(reference, varied.axes) if len(varied.axes) == len(usual) else []
+    if not found:
+        raise mismatch(varied, nominal.axes, "response")
+    count = len(orientation.reco)
+
+    def score(order: tuple[int, ...]) -> tuple[int, int, bool]:
+        axes = [varied.axes[at] for at in order]
+        levels = sum(map(_level, axes[:count])) - sum(map(_level, axes[count:]))
+        return sum(map(likeness, reference, axes)), levels, order == usual
+
+    order = max(found, key=score)
+    return Orientation(order[:count], order[count:], orientation.reason)
+
+
+def _score(
+    axes: Axes, option: tuple[tuple[int, ...], ...], data_axes: Axes, truth_axes: Axes | None
+) -> tuple[int, int, int]:
+    reco, truth = ([axes[at] for at in part] for part in option)
+    same = sum(map(likeness, data_axes, reco)) + sum(map(likeness, truth_axes or (), truth))
+    related = sum(map(_shared_words, data_axes, reco))
+    related += sum(map(_shared_words, truth_axes or (), truth))
+    return sum(map(_level, reco)) - sum(map(_level, truth)), same, related
+
+
+def _words(text: str) -> list[str]:
+    return [word.lower() for word in _WORDS.findall(text)]
+
+
+def _shared_words(first: Axis, second: Axis) -> int:
+    return len(set(_words(first.name or first.label)) & set(_words(second.name or second.label)))
+
+
+def _level(axis: Axis) -> int:
+    """+1 if the name, or else the label, says reco, and -1 if it says truth."""
+    for text in (axis.name, axis.label):
+        if any(map(_RECO.fullmatch, _words(text.replace("recoil", "").replace("Recoil", "")))):
+            return 1
+        if any(map(_TRUTH.fullmatch, _words(text))):
+            return -1
+    return 0
+
+
+def _positions(keys: AxisKeys, axes: Axes) -> tuple[int, ...]:
+    positions = []
+    for key in keys if isinstance(keys, list | tuple) else [keys]:
+        if isinstance(key, str):
+            named = [at for at, axis in enumerate(axes) if key in (axis.name, axis.label)]
+            # uproot's own names for the axes.
+            named += [
+                at
+                for at, name in enumerate(("xaxis", "yaxis", "zaxis")[: len(axes)])
+                if key == name
+            ]
+            if not named:
+                names = [axis.name or axis.label for axis in axes if axis.name or axis.label]
+                raise unknown_name("reco_axes", "axis of the response", key, names)
+            positions.append(named[0])
+        elif hasattr(key, "__index__") and -len(axes) <= (index := key.__index__()) < len(axes):
+            positions.append(index % len(axes))
+        else:
+            raise InputError(
+                f"reco_axes: {key!r} is neither an axis name nor a position from 0 to "
+                f"{len(axes) - 1}."
+            )
+    return tuple(positions)

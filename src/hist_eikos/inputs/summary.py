@@ -1,0 +1,79 @@
+"""What a printed channel says."""
+
+import numpy as np
+
+from hist_eikos._report import Blocks, Table
+from hist_eikos.errors import listed
+from hist_eikos.inputs.arrays import ChannelArrays, Nuisance, Shape, ratio
+from hist_eikos.inputs.axes import describe
+from hist_eikos.inputs.systematics import Normalization
+
+
+def summarize(channel: ChannelArrays) -> Blocks:
+    """All that was understood of the inputs."""
+    title = "Channel" if channel.truth_axes else "Control region"
+    title += f" {channel.name}" if channel.name else ""
+    title += f", observable {channel.observable}" if channel.observable else ""
+    errors = "Poisson" if (channel.data_scale == 1).all() else "weighted"
+    blocks: Blocks = [
+        f"{title}: {channel.data.sum():.8g} data events ({errors}), luminosity {channel.luminosity:g}",
+        *(f"Warning: {doubt}" for doubt in channel.doubts),
+        f"Reco: {describe(channel.reco_axes)}",
+    ]
+    if channel.truth_axes:
+        blocks += [f"Truth: {describe(channel.truth_axes)}", *_corrections(channel)]
+    blocks += [*channel.notes, _samples(channel)]
+    if unfitted := np.flatnonzero(channel.signal.reco + channel.background == 0).tolist():
+        blocks.append(f"Reco bins with no data and no prediction, not fitted: {listed(unfitted)}.")
+    if channel.nuisances:
+        rows = [
+            [name, *_nuisance(item), item.group or ""] for name, item in channel.nuisances.items()
+        ]
+        blocks.append(Table(["nuisance", "kind", "changes", "group"], rows))
+    return blocks
+
+
+def _corrections(channel: ChannelArrays) -> list[str]:
+    signal, filled = channel.signal, channel.signal.truth > 0
+    if not signal.response.any():
+        return ["The response is empty."]
+    efficiency = ratio(signal.response.sum(axis=0), signal.truth)[filled]
+    acceptance = ratio(signal.response.sum(axis=1), signal.reco)[signal.reco > 0]
+    singular = np.linalg.svd(ratio(signal.response, signal.truth)[:, filled], compute_uv=False)
+    is_full = len(singular) == filled.sum() and singular[-1] > 1e-15 * singular[0]
+    condition = f"{singular[0] / singular[-1]:.3g}" if is_full else "infinite (underdetermined)"
+    lines = [
+        f"Efficiency {efficiency.min():.3g} to {efficiency.max():.3g}, acceptance "
+        f"{acceptance.min(initial=np.inf):.3g} to {acceptance.max(initial=0):.3g}, "
+        f"condition number {condition}."
+    ]
+    if not filled.all():
+        lines.append(f"Empty truth bins, kept at zero: {listed(np.flatnonzero(~filled).tolist())}.")
+    return lines
+
+
+def _samples(channel: ChannelArrays) -> Table:
+    def statistics(is_known: bool) -> str:
+        if not channel.mc_stat:
+            return "off (mc_stat=False)"
+        return "included" if is_known else "not included (no sums of squared weights)"
+
+    rows = [
+        [name, f"{values.sum():.6g}", statistics(name in channel.background_variances)]
+        for name, values in channel.backgrounds.items()
+    ]
+    if channel.truth_axes:
+        known = channel.signal_variances is not None
+        rows.insert(0, ["signal", f"{channel.signal.reco.sum():.6g}", statistics(known)])
+    return Table(["sample", "events", "simulation statistics"], rows)
+
+
+def _nuisance(item: Nuisance) -> tuple[str, str]:
+    if not isinstance(item, Shape):
+        size = f"{item.uncertainty:.2%}" if isinstance(item, Normalization) else "free"
+        return f"normalization, {size}", listed(item.samples or ())
+    sides = [side for side in (item.up, item.down) if side is not None]
+    changes = ["response"] * any(side.signal is not None for side in sides)
+    changes += ["reco"] * any(side.reco is not None for side in sides)
+    changes += dict.fromkeys(name for side in sides for name in side.backgrounds)
+    return "two-sided" if len(sides) == 2 else "one-sided", listed(changes)

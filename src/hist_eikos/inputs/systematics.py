@@ -1,0 +1,119 @@
+"""How users declare systematic uncertainties."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+
+from hist_eikos._types import Histogram
+from hist_eikos.errors import InputError
+from hist_eikos.inputs.numbers import number, optional_text
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Variation:
+    """The histograms that change when one source moves by one standard deviation.
+
+    Whatever is left out stays nominal. With ``reco`` alone this is a detector systematic: the
+    signal changes by the ratio of varied to nominal ``reco``. With a ``response`` it is a
+    modelling systematic: the trial spectrum is folded through the varied corrections. Give the
+    varied ``truth`` whenever the generated events or their theory weights change.
+
+    Args:
+        reco: The varied reco-level signal.
+        response: The varied response.
+        truth: The varied truth-level signal.
+        efficiency: The varied ratio, in place of ``truth``.
+        acceptance: The varied ratio, in place of ``reco``.
+        background: The varied samples by name, or one histogram if there is only one sample.
+    """
+
+    reco: Histogram = None
+    response: Histogram = None
+    truth: Histogram = None
+    efficiency: Histogram = None
+    acceptance: Histogram = None
+    background: Histogram = None
+
+    def __post_init__(self) -> None:
+        if all(getattr(self, field.name) is None for field in fields(self)):
+            raise InputError("Variation is empty. Give it reco, response, truth or background.")
+
+
+@dataclass(frozen=True, eq=False)
+class Systematic:
+    """A nuisance with a standard normal prior, which reaches ``up`` at +1 and ``down`` at -1.
+
+    Args:
+        up: A :class:`Variation`, or a histogram, which stands for ``Variation(reco=...)``.
+        down: The same for the other side. A missing side mirrors the given one.
+        group: The heading under which impacts are summed.
+    """
+
+    up: Histogram = None
+    down: Histogram = None
+    _: KW_ONLY
+    group: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.up is None and self.down is None:
+            raise InputError("Systematic has no side. Give it up, down or both.")
+        optional_text(self.group, "group")
+
+
+@dataclass(frozen=True)
+class Normalization:
+    """A relative uncertainty on some samples, cut where they would turn negative.
+
+    Args:
+        uncertainty: One standard deviation, as a fraction: 0.017 for 1.7%.
+        samples: Names of backgrounds, and ``"signal"``. By default all of them.
+        group: The heading under which impacts are summed.
+    """
+
+    uncertainty: float
+    samples: Sequence[str] | None = None
+    _: KW_ONLY
+    group: str | None = None
+
+    def __post_init__(self) -> None:
+        size = number(self.uncertainty, "Normalization's uncertainty", above=0)
+        object.__setattr__(self, "uncertainty", size)
+        if self.samples is not None:
+            object.__setattr__(self, "samples", _sample_names(self.samples))
+        optional_text(self.group, "group")
+
+
+@dataclass(frozen=True)
+class FreeNormalization:
+    """A factor on some backgrounds with a flat prior above zero, for the data to fix.
+
+    The nuisance is the factor itself, so its nominal value is 1. It needs a control region, or
+    more reco than truth bins and a background whose shape the signal cannot mimic.
+
+    Args:
+        samples: Names of backgrounds.
+        group: The heading under which impacts are summed.
+    """
+
+    samples: Sequence[str]
+    _: KW_ONLY
+    group: str | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", _sample_names(self.samples))
+        if "signal" in self.samples:
+            raise InputError(
+                "FreeNormalization: samples cannot hold 'signal', whose yields are free already."
+            )
+        optional_text(self.group, "group")
+
+
+def _sample_names(samples: object) -> tuple[str, ...]:
+    is_many = isinstance(samples, Iterable) and not isinstance(samples, str)
+    names = tuple(samples) if is_many and isinstance(samples, Iterable) else (samples,)
+    if (
+        not names
+        or not all(isinstance(name, str) for name in names)
+        or len(set(names)) < len(names)
+    ):
+        raise InputError(f"samples must list one or more names, each once; got {samples!r}.")
+    return tuple(map(str, names))

@@ -1,0 +1,1 @@
+"""The model as arrays: corrections, shifts, priors and the log posterior."""

@@ -1,0 +1,204 @@
+"""Channels stacked into one linear model of the yields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from hist_eikos._types import Array
+from hist_eikos.errors import InputError
+from hist_eikos.inputs.arrays import ChannelArrays
+from hist_eikos.inputs.axes import Axes, bin_text, describe, size_of, volumes
+from hist_eikos.inputs.binned import Flow
+from hist_eikos.inputs.systematics import FreeNormalization, Normalization
+from hist_eikos.model.folding import folding_matrix, sample_shifts
+from hist_eikos.model.regularization import Neighbours, neighbours
+from hist_eikos.model.simulation import simulation_shifts
+
+
+@dataclass(frozen=True)
+class Observable:
+    """One unfolded spectrum. Its yields are at the luminosity of its first channel."""
+
+    name: str | None
+    axes: Axes
+    bins: slice  # among the yields of all observables
+    luminosity: float
+    flow: Flow
+    prefix: str  # of its labels, when there are several observables
+
+
+@dataclass(frozen=True)
+class Source:
+    """One nuisance, across the channels that share it."""
+
+    group: str | None
+    lower: float
+    is_free: bool  # a factor with a flat prior, nominally 1
+
+    @property
+    def nominal(self) -> float:
+        """The value at which it shifts nothing."""
+        return float(self.is_free)
+
+
+class Combination:
+    """The reco bins of all channels in a row, against the truth bins of all observables."""
+
+    def __init__(self, channels: Sequence[ChannelArrays]) -> None:
+        self.channels = tuple(channels)
+        self.channel_names = [c.name or f"channel {at}" for at, c in enumerate(channels)]
+        _check_distinct(self.channels, self.channel_names)
+        self.observables = _observables(self.channels, self.channel_names)
+        self.sources = _sources(self.channels)
+        self.rows = _slices([len(channel.data) for channel in channels])
+        self.data = np.concatenate([channel.data for channel in channels])
+        self.data_scale = np.concatenate([channel.data_scale for channel in channels])
+        self.background = np.concatenate([channel.background for channel in channels])
+        self.volumes = np.concatenate([volumes(o.axes).ravel() for o in self.observables.values()])
+        self.truth = np.zeros(len(self.volumes))
+        self.folding = np.zeros((len(self.data), len(self.truth)))
+        for channel, rows in zip(channels, self.rows, strict=True):
+            bins, exposure = self._exposure(channel)
+            self.folding[rows, bins] = exposure * folding_matrix(channel.signal)
+            known = self.truth[bins]
+            self.truth[bins] = np.where(known > 0, known, channel.signal.truth / exposure)
+        self.filled = self.truth > 0
+        self.fitted = self.folding.any(axis=1) | (self.background != 0)
+        if not self.filled.any():
+            raise InputError("response is empty in range, so there is nothing to unfold. Fill it.")
+
+    def _exposure(self, channel: ChannelArrays) -> tuple[slice, float]:
+        """The channel's truth bins, and its luminosity over that of the yields."""
+        if not channel.truth_axes:
+            return slice(0, 0), 1.0
+        observable = self.observables[channel.observable]
+        return observable.bins, channel.luminosity / observable.luminosity
+
+    def yields_in(self, channel: ChannelArrays, yields: Array) -> Array:
+        """The yields that a channel sees, at its own luminosity."""
+        bins, exposure = self._exposure(channel)
+        return exposure * yields[bins]
+
+    def shifts(self, trial: Array) -> tuple[Array, Array]:
+        """The odd and even parts of each nuisance's shift: ``odd * x + even * abs(x)``."""
+        column = {name: index for index, name in enumerate(self.sources)}
+        up, down = np.zeros((2, len(column), len(self.data)))
+        for channel, rows in zip(self.channels, self.rows, strict=True):
+            for name, _, above, below in sample_shifts(channel, self.yields_in(channel, trial)):
+                up[column[name], rows] += above
+                down[column[name], rows] += below
+        even = (up + down) / 2
+        # What rounding leaves of a symmetric pair is no kink.
+        rounding = 1e-13 * (np.abs(self.folding) @ trial + np.abs(self.background))
+        even[(np.abs(even) <= rounding).all(axis=1)] = 0
+        return (up - down).T / 2 * self.fitted[:, None], even.T * self.fitted[:, None]
+
+    def simulation_shifts(self, trial: Array) -> Array:
+        """The shifts from the simulation's statistics, independent between channels."""
+        blocks = [simulation_shifts(c, self.yields_in(c, trial)) for c in self.channels]
+        shifts: Array = block_diag(*blocks) * self.fitted[:, None]
+        return shifts
+
+    def neighbours(self) -> Neighbours:
+        """The runs of three neighbouring truth bins, none of them empty."""
+        parts = [neighbours(o.axes, o.bins.start) for o in self.observables.values()]
+        bins, centres = np.hstack([p.bins for p in parts]), np.hstack([p.centres for p in parts])
+        whole = self.filled[bins].all(axis=0)
+        return Neighbours(bins[:, whole], centres[:, whole])
+
+    def labels(self, quantity: str) -> list[str]:
+        """A label such as ``yields[2]`` for each truth bin."""
+        return [
+            f"{observable.prefix}{quantity}[{index}]"
+            for observable in self.observables.values()
+            for index in range(size_of(observable.axes))
+        ]
+
+    def bin_texts(self) -> list[str]:
+        """Each truth bin's number and range, for messages."""
+        return [
+            f"{observable.prefix}{index} ({bin_text(observable.axes, index)})"
+            for observable in self.observables.values()
+            for index in range(size_of(observable.axes))
+        ]
+
+    def only_observable(self, purpose: str) -> Observable:
+        """The observable, for what makes sense for a single one."""
+        if len(self.observables) > 1:
+            raise InputError(
+                f"{purpose} needs a single observable, but there are {list(self.observables)}."
+            )
+        return next(iter(self.observables.values()))
+
+
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    ends = np.cumsum(sizes).tolist()
+    return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+
+
+def _check_distinct(channels: Sequence[ChannelArrays], names: Sequence[str]) -> None:
+    for index, (channel, name) in enumerate(zip(channels, names, strict=True)):
+        if channel in channels[:index]:
+            raise InputError(f"channels: {name} is listed twice, which would count its data twice.")
+        if name in names[:index]:
+            raise InputError(f"channels: two have the name {name!r}. Rename one.")
+
+
+def _observables(
+    channels: Sequence[ChannelArrays], names: Sequence[str]
+) -> dict[str | None, Observable]:
+    first: dict[str | None, ChannelArrays] = {}
+    for channel, name in zip(channels, names, strict=True):
+        if not channel.truth_axes:
+            continue
+        axes, wanted = channel.truth_axes, first.setdefault(channel.observable, channel).truth_axes
+        if not _same_bins(axes, wanted):
+            raise InputError(
+                f"channels: {name} has the truth binning ({describe(axes)}), but an earlier channel "
+                f"has ({describe(wanted)}). Use the same axes in the same order, or give each "
+                "channel its own observable."
+            )
+    if not first:
+        raise InputError("response is missing: control regions alone leave nothing to unfold.")
+    if None in first and len(first) > 1:
+        raise InputError("channels: some have an observable and some do not. Name it in each.")
+    bins = _slices([size_of(channel.truth_axes) for channel in first.values()])
+    return {
+        name: Observable(
+            name, c.truth_axes, own, c.luminosity, c.flow, f"{name}:" * (len(first) > 1)
+        )
+        for (name, c), own in zip(first.items(), bins, strict=True)
+    }
+
+
+def _same_bins(axes: Axes, wanted: Axes) -> bool:
+    names, wanted_names = ([axis.name for axis in group] for group in (axes, wanted))
+    is_reordered = names != wanted_names and sorted(names) == sorted(wanted_names)
+    pairs = zip(wanted, axes, strict=False)
+    return (
+        len(axes) == len(wanted)
+        and not is_reordered
+        and all(w.matches(a) and w.categories == a.categories for w, a in pairs)
+    )
+
+
+def _sources(channels: Sequence[ChannelArrays]) -> dict[str, Source]:
+    sources: dict[str, Source] = {}
+    for channel in channels:
+        for name, nuisance in channel.nuisances.items():
+            is_free = isinstance(nuisance, FreeNormalization)
+            lower = 0.0 if is_free else -np.inf
+            if isinstance(nuisance, Normalization):
+                lower = -1 / nuisance.uncertainty
+            earlier = sources.get(name, Source(nuisance.group, lower, is_free))
+            if earlier.is_free != is_free or len({earlier.group, nuisance.group} - {None}) > 1:
+                raise InputError(
+                    f"systematics[{name!r}] differs between channels in its group, or is free in "
+                    "only some. Make them agree, or use two names."
+                )
+            sources[name] = Source(
+                earlier.group or nuisance.group, max(earlier.lower, lower), is_free
+            )
+    return sources

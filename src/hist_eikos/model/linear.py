@@ -1,0 +1,60 @@
+"""Gaussian error propagation through the model, for judging a posterior against its data."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from hist_eikos._types import Array
+from hist_eikos.model.posterior import Posterior
+
+_VAGUE = 1e-13  # relative precision given to directions that nothing measures
+
+
+def information(posterior: Posterior, mean: Array, signs: Array) -> Array:
+    """The Fisher information of the counts, given their mean and each kink's average sign."""
+    jacobian = slopes_at(posterior, signs) / np.sqrt(np.maximum(mean, 1e-300))[:, None]
+    return jacobian.T @ jacobian
+
+
+def slopes_at(posterior: Posterior, signs: Array) -> Array:
+    """The derivative of the expected counts by the parameters."""
+    jacobian = posterior.linear.copy()
+    jacobian[:, posterior.kinked] += posterior.kink * signs
+    return jacobian
+
+
+def nuisance_variance(posterior: Posterior) -> Array:
+    """The variance of a standard normal cut at each lower bound: a normalization's prior."""
+    cut = posterior.lower.clip(-10, 0)
+    hazard = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / ndtr(-cut)
+    variance: Array = 1 - hazard * (hazard - cut)
+    return variance
+
+
+def covariance_of(precision: Array) -> Array:
+    """The inverse, in which an unmeasured direction has a vast but finite variance."""
+    scale = np.sqrt(np.maximum(precision.diagonal(), _VAGUE))
+    unit = precision / np.outer(scale, scale)
+    unit[np.diag_indices_from(unit)] = 1 + _VAGUE * len(unit)
+    return np.linalg.inv(unit) / np.outer(scale, scale)
+
+
+def covariance(draws: Array) -> Array:
+    """The covariance of the columns, exactly zero for those that are constant."""
+    centred = draws - draws[0]
+    centred -= centred.mean(axis=0)
+    return centred.T @ centred / (len(draws) - 1)
+
+
+def correlation(matrix: Array) -> Array:
+    """The correlations of a covariance. A constant is uncorrelated with all else."""
+    width = np.sqrt(matrix.diagonal())
+    width = np.where(width > 0, width, 1)
+    result: Array = (matrix / np.outer(width, width)).clip(-1, 1)
+    np.fill_diagonal(result, 1)
+    return result
+
+
+def chi_square(residual: Array, matrix: Array) -> float:
+    """``residual @ inverse(matrix) @ residual``, whatever the range of the variances."""
+    pulls = residual / np.sqrt(matrix.diagonal())
+    return float(pulls @ np.linalg.solve(correlation(matrix), pulls))

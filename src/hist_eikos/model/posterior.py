@@ -1,0 +1,77 @@
+"""The vectorized log posterior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hist_eikos._types import Array, Indices, Mask
+
+
+class Penalty(Protocol):
+    """A term subtracted from the log posterior, whose poles can split it into modes."""
+
+    def __call__(self, theta: Array) -> Array:
+        """The penalty of each row of parameters."""
+
+    def sides(self, theta: Array) -> Mask:
+        """On which side of each pole each row of parameters lies."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Poisson counts around a piecewise linear mean, under a Gaussian prior cut to a box.
+
+    ``mean = offset + linear @ theta + kink @ abs(theta[kinked])``: an asymmetric shift
+    is the sum of an odd part, in ``linear``, and an even part, in ``kink``.
+    """
+
+    names: tuple[str, ...]
+    counts: Array
+    offset: Array
+    linear: Array
+    kink: Array
+    kinked: Indices
+    lower: Array
+    upper: Array
+    prior_mean: Array
+    prior_precision: Array  # zero where the prior is flat
+    smoothing: Array  # subtracts |smoothing @ theta|^2 / 2
+    penalty: Penalty | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return len(self.names)
+
+    def mean(self, theta: Array) -> Array:
+        """The expected counts for each row of parameters."""
+        mean = theta @ self.linear.T
+        mean += np.abs(theta[..., self.kinked]) @ self.kink.T
+        mean += self.offset
+        return mean
+
+    def log_density(self, theta: Array) -> Array:
+        """The log posterior of each row of parameters, up to a constant."""
+        mean = self.mean(theta)
+        allowed = ((theta >= self.lower) & (theta <= self.upper)).all(axis=1)
+        allowed &= (mean >= 0).all(axis=1)
+        # Relative to the saturated model, so that 1e9 events lose no digits.
+        mean -= self.counts
+        with np.errstate(divide="ignore", invalid="ignore"):
+            total = np.log1p(mean * self._inverse_counts) @ self.counts - mean.sum(axis=1)
+        total -= 0.5 * (np.square(theta - self.prior_mean) @ self.prior_precision)
+        if self.smoothing.size:
+            total -= 0.5 * np.square(theta @ self.smoothing.T).sum(axis=1)
+        if self.penalty is not None:
+            total -= self.penalty(theta)
+        return np.where(allowed & np.isfinite(total), total, -np.inf)
+
+    def prior_matrix(self) -> Array:
+        """The precision matrix of the Gaussian prior and the smoothing together."""
+        return np.diag(self.prior_precision) + self.smoothing.T @ self.smoothing
+
+    @cached_property
+    def _inverse_counts(self) -> Array:
+        return 1 / np.where(self.counts > 0, self.counts, np.inf)

@@ -1,0 +1,113 @@
+"""Terms that favour smooth spectra."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hist_eikos._types import Array, Indices, Mask
+from hist_eikos.inputs.axes import Axes, shape_of
+from hist_eikos.inputs.numbers import number
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """The Eikos paper's term, ``alpha * sum(|D[j+1] - D[j]| / |D[j+1] + D[j]|)``.
+
+    ``D`` are the slopes of the differential spectrum between neighbouring bins. The term has a
+    pole wherever the spectrum could peak, which can split the posterior into separate modes.
+    :class:`Tikhonov` has no such trouble.
+
+    Args:
+        alpha: The strength. By default ``(N + K) / N``, for N truth bins and K nuisances.
+    """
+
+    alpha: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None:
+            object.__setattr__(self, "alpha", number(self.alpha, "Curvature's alpha", least=0))
+
+
+@dataclass(frozen=True)
+class Tikhonov:
+    """The usual term, ``strength * sum((r[j-1] - 2 r[j] + r[j+1])**2)``.
+
+    ``r`` is the ratio of the yields to the trial spectrum as it starts: ``trial=``, or the
+    simulation. Iterations do not move that reference, because a penalty around a spectrum
+    fitted to the same data would smooth nothing.
+
+    Args:
+        strength: The factor in the log posterior; :func:`scan_regularization` suggests one.
+    """
+
+    strength: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "strength", number(self.strength, "Tikhonov's strength", least=0))
+
+
+Regularization = Curvature | Tikhonov
+
+
+class Neighbours(NamedTuple):
+    """Runs of three bins along an axis: their indices and centres, each of shape (3, runs)."""
+
+    bins: Indices
+    centres: Array
+
+
+def neighbours(axes: Axes, first_bin: int) -> Neighbours:
+    """All runs of three, along every axis that is not one of categories."""
+    index = first_bin + np.arange(np.prod(shape_of(axes))).reshape(shape_of(axes))
+    bins, centres = [np.zeros((3, 0), np.intp)], [np.zeros((3, 0))]
+    for position, axis in enumerate(axes):
+        if axis.kind != "category" and axis.size >= 3:
+            lines = np.moveaxis(index, position, -1).reshape(-1, axis.size)
+            middle = np.broadcast_to(np.convolve(axis.edges, [0.5, 0.5], "valid"), lines.shape)
+            runs = [slice(start, axis.size - 2 + start) for start in range(3)]
+            bins.append(np.stack([lines[:, run].ravel() for run in runs]))
+            centres.append(np.stack([middle[:, run].ravel() for run in runs]))
+    return Neighbours(np.hstack(bins), np.hstack(centres))
+
+
+def combine(runs: Neighbours, weights: Array, size: int) -> Array:
+    """The matrix that takes a spectrum to a weighted sum over each run."""
+    matrix = np.zeros((runs.bins.shape[1], size))
+    matrix[np.arange(len(matrix)), runs.bins] = weights
+    return matrix
+
+
+def second_differences(runs: Neighbours, size: int) -> Array:
+    """The matrix of ``r[j-1] - 2 r[j] + r[j+1]``."""
+    return combine(runs, np.array([[1.0], [-2.0], [1.0]]), size)
+
+
+def slopes(runs: Neighbours, size: int) -> tuple[Array, Array]:
+    """The matrices of the slope before and after each run's middle bin."""
+    before, after = 1 / np.diff(runs.centres, axis=0)
+    return (
+        combine(runs, np.stack([-before, before, 0 * before]), size),
+        combine(runs, np.stack([0 * after, -after, after]), size),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class CurvaturePenalty:
+    """:class:`Curvature` on the parameters, of which the yields come first."""
+
+    alpha: float
+    difference: Array  # of neighbouring slopes
+    total: Array  # their sum
+
+    def __call__(self, theta: Array) -> Array:
+        """The penalty of each row of parameters."""
+        ratios = theta[:, : self.total.shape[1]]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            terms = np.abs((ratios @ self.difference.T) / (ratios @ self.total.T))
+        penalty: Array = self.alpha * terms.sum(axis=1)
+        return penalty
+
+    def sides(self, theta: Array) -> Mask:
+        """On which side of each pole each row of parameters lies."""
+        return theta[..., : self.total.shape[1]] @ self.total.T > 0

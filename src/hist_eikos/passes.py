@@ -1,0 +1,101 @@
+"""The paper's recipe: find a trial spectrum, then sample the full posterior around it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hist_eikos._progress import progress_bar
+from hist_eikos._types import Array
+from hist_eikos.errors import ConvergenceWarning, PriorWarning, warn
+from hist_eikos.model.combination import Combination
+from hist_eikos.model.model import Model
+from hist_eikos.model.options import Setup
+from hist_eikos.model.priors import FlatPrior, GaussianPrior
+from hist_eikos.results.diagnostics import Diagnostics
+from hist_eikos.results.findings import prior_findings
+from hist_eikos.results.record import Record, versions
+from hist_eikos.results.result import Result
+from hist_eikos.sampling.chains import Chains, Goal, sample
+from hist_eikos.sampling.isolation import single_threaded
+
+# A trial needs means only: these put their noise under 2% of the statistical error.
+_TRIAL_GOAL = Goal(ess=3000, rhat=1.1, length=16)
+_REMEDY = (
+    "Raise max_steps or lower ess; if that is not enough, merge truth bins that the data cannot "
+    "tell apart, or give them a proper prior."
+)
+
+
+def fit(setup: Setup, *, quiet: bool = False) -> Result:
+    """Run all passes. ``quiet`` leaves the findings to the diagnostics, without warnings."""
+    options = setup.options
+    rng = np.random.default_rng(options.seed)
+    trials, faults = [setup.start], list[str]()
+    with single_threaded():
+        for iteration in range(options.iterations):
+            trial, chains = _next_trial(setup, trials[-1], iteration, rng)
+            trials.append(trial)
+            faults += [f"In trial iteration {iteration + 1}: {fault}" for fault in chains.faults]
+        model = Model(setup, trials[-1])
+        chains = _sample(model, Goal(options.ess, max_steps=options.max_steps), rng, "unfolding")
+        draws = model.unpack(chains.draws.swapaxes(0, 1))
+        record = Record(model, tuple(trials), draws, model.predict(draws), versions())
+        findings = prior_findings(record)
+    faults += chains.faults
+    doubts = [doubt for channel in setup.combination.channels for doubt in channel.doubts]
+    diagnostics = Diagnostics(
+        converged=not faults,
+        ess=float(chains.convergence.ess.min()),
+        rhat=float(chains.convergence.rhat.max()),
+        steps=chains.steps,
+        findings=(*faults, *(finding.text for finding in findings), *doubts),
+    )
+    if faults and not quiet:
+        message = (
+            f"The sampler did not converge in {chains.steps} steps. {' '.join(faults)} {_REMEDY}"
+        )
+        warn(message, ConvergenceWarning)
+    for finding in findings:
+        if finding.warns and not quiet:
+            warn(finding.text, PriorWarning)
+    return Result(record, diagnostics)
+
+
+def _next_trial(
+    setup: Setup, trial: Array, iteration: int, rng: np.random.Generator
+) -> tuple[Array, Chains]:
+    """The statistics-only posterior mean: under a flat prior first, then under the Gaussian one."""
+    combination, options = setup.combination, setup.options
+    # A bin with no efficiency needs some proper prior, and keeps its trial whichever it is.
+    is_blind = combination.folding.sum(axis=0) <= 0
+    prior = options.prior if isinstance(options.prior, GaussianPrior) else GaussianPrior()
+    # A free normalization is statistical: it is fitted here too, unless the user fixed it.
+    fixed = {
+        name: value for name, value in options.fixed.items() if combination.sources[name].is_free
+    }
+    channels = [
+        replace(
+            channel,
+            mc_stat=False,
+            nuisances={
+                n: item for n, item in channel.nuisances.items() if combination.sources[n].is_free
+            },
+        )
+        for channel in combination.channels
+    ]
+    statistical = replace(
+        options,
+        prior=prior if iteration else FlatPrior(0, np.where(is_blind, 2, np.inf)),
+        regularization=None,
+        fixed=fixed,
+    )
+    model = Model(replace(setup, combination=Combination(channels), options=statistical), trial)
+    goal = replace(_TRIAL_GOAL, ess=min(_TRIAL_GOAL.ess, options.ess), max_steps=options.max_steps)
+    chains = _sample(model, goal, rng, f"trial {iteration + 1}")
+    mean = model.unpack(chains.draws.mean(axis=(0, 1))).yields
+    return np.where(is_blind, trial, mean), chains
+
+
+def _sample(model: Model, goal: Goal, rng: np.random.Generator, label: str) -> Chains:
+    with progress_bar(label, "step", model.setup.progress) as report:
+        return sample(model.posterior, goal, rng, report)

@@ -1,0 +1,1 @@
+"""Draws as results, spectra, hist and xarray objects."""

@@ -1,0 +1,239 @@
+"""The posterior of a binned quantity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import hist
+import numpy as np
+import xarray as xr
+from scipy.special import chdtrc
+
+from hist_eikos._report import Blocks, Report, Table, rounded
+from hist_eikos._types import Array, Histogram
+from hist_eikos.errors import InputError, unknown_name
+from hist_eikos.inputs.alignment import read_yields
+from hist_eikos.inputs.axes import Axes, bin_text, shape_of, size_of, to_hist, volumes
+from hist_eikos.inputs.binned import Flow
+from hist_eikos.inputs.numbers import tails
+from hist_eikos.model import linear
+from hist_eikos.results.impacts import By, impacts
+from hist_eikos.results.record import Record
+
+Quantity = Literal["yields", "absolute", "normalized", "nuisances", "prediction"]
+ONE_SIGMA = 0.6827
+
+
+@dataclass(frozen=True, repr=False)
+class ChiSquare(Report):
+    """A chi-square with its degrees of freedom."""
+
+    chi2: float
+    ndof: int
+
+    @property
+    def pvalue(self) -> float:
+        """The chance of a larger chi-square; NaN if there is no degree of freedom."""
+        return float(chdtrc(self.ndof, self.chi2)) if self.ndof else float("nan")
+
+    def _blocks(self) -> Blocks:
+        return [
+            f"chi-square {self.chi2:.2f} for {self.ndof} degrees of freedom, p = {self.pvalue:.3g}"
+        ]
+
+
+@dataclass(frozen=True)
+class View:
+    """How a spectrum derives from counts on the fitted axes."""
+
+    quantity: Quantity
+    fitted_axes: Axes
+    kept: tuple[int, ...]
+    luminosity: float = 1.0
+    flow: Flow = "drop"
+
+    @property
+    def axes(self) -> Axes:
+        """The axes left after projecting."""
+        return tuple(self.fitted_axes[position] for position in self.kept)
+
+    def projected(self, counts: Array) -> Array:
+        """Rows of flat counts, summed over the other axes."""
+        dropped = [at for at in range(len(self.fitted_axes)) if at not in self.kept]
+        cube = counts.reshape(len(counts), *shape_of(self.fitted_axes))
+        cube = cube.transpose(0, *(1 + at for at in (*self.kept, *dropped)))
+        if dropped:
+            cube = cube.sum(axis=tuple(range(-len(dropped), 0)))
+        return cube.reshape(len(counts), size_of(self.axes))
+
+    def scaled(self, counts: Array) -> Array:
+        """Rows of projected counts, as this quantity."""
+        if self.quantity == "absolute":
+            return counts / (self.luminosity * volumes(self.axes).ravel())
+        if self.quantity == "normalized":
+            return counts / counts.sum(axis=1, keepdims=True) / volumes(self.axes).ravel()
+        return counts
+
+
+class Spectrum(Report):
+    """The posterior of the yields, a cross-section, the prediction or the nuisances.
+
+    A :class:`Result` makes these. In matrices and impacts, bins of several axes are in C order.
+    """
+
+    def __init__(self, record: Record, counts: Array, view: View) -> None:
+        self._record, self._counts, self._view = record, counts, view
+
+    @property
+    def quantity(self) -> str:
+        """The name of the :class:`Result` attribute that this is, or is a projection of."""
+        return self._view.quantity
+
+    @cached_property
+    def _flat(self) -> Array:
+        return self._view.scaled(self._view.projected(self._counts))
+
+    @cached_property
+    def _covariance(self) -> Array:
+        return linear.covariance(self._flat)
+
+    @property
+    def draws(self) -> Array:
+        """The draws, of shape ``(draws, *bins)``, read-only and aligned across a result."""
+        draws = self._flat.reshape(len(self._flat), *shape_of(self._view.axes))
+        draws.flags.writeable = False
+        return draws
+
+    @property
+    def hist(self) -> hist.Hist[Any]:
+        """The posterior mean and variance of each bin."""
+        offsets = self._flat - self._flat[0]  # keeps a constant exact
+        mean = self._flat[0] + offsets.mean(axis=0)
+        return to_hist(self._view.axes, mean, offsets.var(axis=0, ddof=1))
+
+    def band(self, level: float = ONE_SIGMA) -> tuple["hist.Hist[Any]", "hist.Hist[Any]"]:
+        """The lower and upper ends of each bin's central credible interval."""
+        lower, upper = np.quantile(self._flat, tails(level), axis=0)
+        return to_hist(self._view.axes, lower), to_hist(self._view.axes, upper)
+
+    @property
+    def covariance(self) -> xr.DataArray:
+        """The covariance between bins, with dims ``row`` and ``column``."""
+        return labelled(self._covariance.copy(), self._labels(), "covariance")
+
+    @property
+    def correlation(self) -> xr.DataArray:
+        """The correlation between bins. A constant bin is uncorrelated with the others."""
+        return labelled(linear.correlation(self._covariance), self._labels(), "correlation")
+
+    def covariance_with(self, *others: "Spectrum") -> xr.DataArray:
+        """The grand covariance of this spectrum's bins followed by those of the others.
+
+        They can be projections, or observables, of one result. The coordinates ``row_spectrum``
+        and ``column_spectrum`` count the spectra, from 0 for this one.
+        """
+        for other in others:
+            if not isinstance(other, Spectrum) or other._record is not self._record:
+                raise InputError("covariance_with needs spectra of one and the same result.")
+        parts = [spectrum._flat for spectrum in (self, *others)]
+        owner = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
+        matrix = labelled(linear.covariance(np.hstack(parts)), range(len(owner)), "covariance")
+        return matrix.assign_coords(row_spectrum=("row", owner), column_spectrum=("column", owner))
+
+    def scale(self, truth: Histogram) -> "hist.Hist[Any]":
+        """A truth-level histogram of yields, projected and scaled as this spectrum is."""
+        view = self._view
+        if view.quantity in ("nuisances", "prediction"):
+            raise InputError(f"truth cannot be compared with the {view.quantity}. Use the yields.")
+        try:
+            counts = read_yields(truth, "truth", view.axes, view.flow)[None]
+        except InputError:
+            if view.axes == view.fitted_axes:
+                raise
+            counts = view.projected(read_yields(truth, "truth", view.fitted_axes, view.flow)[None])
+        if view.quantity == "normalized" and not counts.sum() > 0:
+            raise InputError("truth has no events in range, so it cannot be normalized.")
+        return to_hist(view.axes, view.scaled(counts))
+
+    def chi2(self, truth: Histogram) -> ChiSquare:
+        """Compare with a truth-level histogram of yields, using the full covariance.
+
+        The model's own uncertainty is not included. A normalized spectrum has one degree of
+        freedom fewer, and empty bins count for none.
+        """
+        model = self.scale(truth).values().ravel()
+        mean, varies = self._flat.mean(axis=0), self._covariance.diagonal() > 0
+        if (unmeasured := np.flatnonzero((mean == 0) & (model != 0))).size:
+            index = int(unmeasured[0])
+            raise InputError(
+                f"truth has events in bin {index} ({bin_text(self._view.axes, index)}), which is "
+                "empty in the simulation and was not measured. Empty it, or merge it."
+            )
+        if self.quantity == "normalized":
+            # Any one bin follows from the rest; the widest leaves the steadiest matrix.
+            varies[
+                np.argmax(self._covariance.diagonal() * volumes(self._view.axes).ravel() ** 2)
+            ] = False
+        matrix = self._covariance[np.ix_(varies, varies)]
+        return ChiSquare(linear.chi_square((mean - model)[varies], matrix), int(varies.sum()))
+
+    def impacts(self, by: By = "source") -> xr.DataArray:
+        """The uncertainty of each bin, split by cause, with dims ``source`` and ``bin``.
+
+        The rows add in quadrature to the bin's error. A nuisance's row is its covariance with
+        the bin, signed; with ``by="group"`` they are summed in quadrature. ``"data"`` is the
+        data's statistics, including what they leave of a free normalization, and ``"mc_stat"``
+        the simulation's. ``"other"`` is the rest: priors, regularization, and the part of an
+        asymmetric systematic that is the same on both sides.
+        """
+        return impacts(self._record, self._flat, by)
+
+    def project(self, *axes: str | int) -> "Spectrum":
+        """The spectrum on some of the axes, given by name or position."""
+        names = [axis.name for axis in self._view.axes]
+        positions = []
+        for key in axes:
+            if isinstance(key, str) and key and key in names:
+                positions.append(names.index(key))
+            elif isinstance(key, int | np.integer) and -len(names) <= key < len(names):
+                positions.append(int(key) % len(names))
+            else:
+                raise unknown_name("project", "axis", key, filter(None, names))
+        if not positions or len(set(positions)) < len(positions):
+            raise InputError("project needs one or more axes, each once.")
+        kept = tuple(self._view.kept[position] for position in positions)
+        return Spectrum(self._record, self._counts, replace(self._view, kept=kept))
+
+    def _labels(self) -> Sequence[str | int]:
+        if self.quantity == "nuisances":
+            return self._view.axes[0].categories
+        return range(self._flat.shape[1])
+
+    def _blocks(self) -> Blocks:
+        return [self.quantity, bin_table(self._view.axes, {"mean ± error": self})]
+
+
+def bin_table(axes: Axes, columns: dict[str, Spectrum]) -> Table:
+    """One row per bin and one column per spectrum."""
+    histograms = [spectrum.hist.view().ravel() for spectrum in columns.values()]
+    rows = [
+        [
+            bin_text(axes, at),
+            *(rounded(h["value"][at], h["variance"][at] ** 0.5) for h in histograms),
+        ]
+        for at in range(size_of(axes))
+    ]
+    return Table([axes_title(axes), *columns], rows)
+
+
+def axes_title(axes: Axes) -> str:
+    """The heading of a column of bins."""
+    return " x ".join(axis.name or axis.label or "bin" for axis in axes)
+
+
+def labelled(matrix: Array, labels: Sequence[str | int], name: str) -> xr.DataArray:
+    """A square matrix with dims ``row`` and ``column``."""
+    return xr.DataArray(
+        matrix, {"row": list(labels), "column": list(labels)}, ("row", "column"), name
+    )

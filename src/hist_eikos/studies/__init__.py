@@ -1,0 +1,1 @@
+"""Closure, coverage, goodness of fit, regularization scans and the classic methods."""
