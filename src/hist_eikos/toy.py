@@ -138,7 +138,7 @@ def generate(
     systematics = {name: Systematic(*pair, group="detector") for name, pair in sides.items()}
     for name in ("k", "theta"):
         systematics[name] = Systematic(Variation(**models[name]._asdict()), group="modelling")
-    data = hist.Hist(reco_axis).fill(_observed(rng, events))
+    data: hist.Hist[Any] = hist.Hist(reco_axis).fill(_observed(rng, events))
     expected = filled([reco_axis], background, weight=background_weight)
     return Experiment(data, *models["nominal"], expected, systematics, models)
 
@@ -154,7 +154,10 @@ def _signal(rng: np.random.Generator, shape: float, scale: float, fiducial: int)
 
 def _background(rng: np.random.Generator, count: int) -> Array:
     """Reco-level values within the range."""
-    return -_BACKGROUND_DECAY * np.log1p(rng.random(count) * np.expm1(-_END / _BACKGROUND_DECAY))
+    result: Array = -_BACKGROUND_DECAY * np.log1p(
+        rng.random(count) * np.expm1(-_END / _BACKGROUND_DECAY)
+    )
+    return result
 
 
 def _observed(rng: np.random.Generator, events: int) -> Array:

@@ -129,7 +129,7 @@ def _read_boost(axis: Any) -> Axis:
         "growth": traits.growth,
     }
     if isinstance(axis, bh.axis.StrCategory | bh.axis.IntCategory):
-        return category_axis(list(axis), **common)
+        return category_axis([axis.value(at) for at in range(len(axis))], **common)
     if isinstance(axis, bh.axis.Boolean):
         return category_axis([0, 1], **common)
     kind: Kind = "integer" if isinstance(axis, bh.axis.Integer) else "variable"

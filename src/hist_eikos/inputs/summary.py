@@ -16,7 +16,8 @@ def summarize(channel: ChannelArrays) -> Blocks:
     title += f", observable {channel.observable}" if channel.observable else ""
     errors = "Poisson" if (channel.data_scale == 1).all() else "weighted"
     blocks: Blocks = [
-        f"{title}: {channel.data.sum():.8g} data events ({errors}), luminosity {channel.luminosity:g}",
+        f"{title}: {channel.data.sum():.8g} data events ({errors}), "
+        f"luminosity {channel.luminosity:g}",
         *(f"Warning: {doubt}" for doubt in channel.doubts),
         f"Reco: {describe(channel.reco_axes)}",
     ]

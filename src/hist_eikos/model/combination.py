@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from hist_eikos._types import Array
-from hist_eikos.errors import InputError
+from hist_eikos._types import Array, Mask
+from hist_eikos.errors import InputError, listed
 from hist_eikos.inputs.arrays import ChannelArrays
 from hist_eikos.inputs.axes import Axes, bin_text, describe, size_of, volumes
 from hist_eikos.inputs.binned import Flow
@@ -124,6 +124,13 @@ class Combination:
             for index in range(size_of(observable.axes))
         ]
 
+    def refuse_truth_bins(self, bad: Mask, before: str, after: str) -> None:
+        """Raise with the bad bins named between two texts, if there are any."""
+        if bad.any():
+            raise InputError(
+                f"{before} {listed(np.array(self.bin_texts())[bad].tolist())}, {after}"
+            )
+
     def only_observable(self, purpose: str) -> Observable:
         """The observable, for what makes sense for a single one."""
         if len(self.observables) > 1:
@@ -156,9 +163,9 @@ def _observables(
         axes, wanted = channel.truth_axes, first.setdefault(channel.observable, channel).truth_axes
         if not _same_bins(axes, wanted):
             raise InputError(
-                f"channels: {name} has the truth binning ({describe(axes)}), but an earlier channel "
-                f"has ({describe(wanted)}). Use the same axes in the same order, or give each "
-                "channel its own observable."
+                f"channels: {name} has the truth binning ({describe(axes)}), but an earlier "
+                f"channel has ({describe(wanted)}). Use the same axes in the same order, or "
+                "give each channel its own observable."
             )
     if not first:
         raise InputError("response is missing: control regions alone leave nothing to unfold.")

@@ -15,7 +15,7 @@ def folding_matrix(signal: Signal) -> Array:
     matrix = probability * ratio(signal.reco, matched)[:, None]
     # A bin of fakes alone has no truth bin of its own, so it follows the whole signal.
     only_fakes = matched <= 0
-    rate = probability.sum(axis=0) if signal.response.any() else 1.0 * (signal.truth > 0)
+    rate = probability.sum(axis=0) if signal.response.any() else np.sign(signal.truth)
     matrix[only_fakes] = np.outer(signal.reco[only_fakes], ratio(rate, rate @ signal.truth))
     return matrix
 

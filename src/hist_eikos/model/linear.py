@@ -6,6 +6,7 @@ from scipy.special import ndtr
 from hist_eikos._types import Array
 from hist_eikos.model.posterior import Posterior
 
+ABS_MEAN, ABS_VARIANCE = np.sqrt(2 / np.pi), 1 - 2 / np.pi  # of |x| for a standard normal x
 _VAGUE = 1e-13  # relative precision given to directions that nothing measures
 
 
@@ -22,12 +23,11 @@ def slopes_at(posterior: Posterior, signs: Array) -> Array:
     return jacobian
 
 
-def nuisance_variance(posterior: Posterior) -> Array:
-    """The variance of a standard normal cut at each lower bound: a normalization's prior."""
+def nuisance_moments(posterior: Posterior) -> tuple[Array, Array]:
+    """The mean and variance of a standard normal cut at each lower bound: a nuisance's prior."""
     cut = posterior.lower.clip(-10, 0)
-    hazard = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / ndtr(-cut)
-    variance: Array = 1 - hazard * (hazard - cut)
-    return variance
+    mean = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi) / ndtr(-cut)
+    return mean, 1 - mean * (mean - cut)
 
 
 def covariance_of(precision: Array) -> Array:
@@ -35,14 +35,16 @@ def covariance_of(precision: Array) -> Array:
     scale = np.sqrt(np.maximum(precision.diagonal(), _VAGUE))
     unit = precision / np.outer(scale, scale)
     unit[np.diag_indices_from(unit)] = 1 + _VAGUE * len(unit)
-    return np.linalg.inv(unit) / np.outer(scale, scale)
+    result: Array = np.linalg.inv(unit) / np.outer(scale, scale)
+    return result
 
 
 def covariance(draws: Array) -> Array:
     """The covariance of the columns, exactly zero for those that are constant."""
     centred = draws - draws[0]
     centred -= centred.mean(axis=0)
-    return centred.T @ centred / (len(draws) - 1)
+    result: Array = centred.T @ centred / (len(draws) - 1)
+    return result
 
 
 def correlation(matrix: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hist_eikos._types import Array
+from hist_eikos._types import Array, Mask
 from hist_eikos.model.options import Setup
 from hist_eikos.model.posterior import Posterior
 from hist_eikos.model.priors import prior_arrays
@@ -42,6 +42,11 @@ class Model:
         self.nuisances = slice(bins, bins + nuisances)
         self.mc_stat = slice(bins + nuisances, bins + nuisances + self.simulation.shape[1])
         self.posterior = self._posterior()
+
+    @property
+    def constrained(self) -> Mask:
+        """The parameters with a standard normal prior: all but yields and free normalizations."""
+        return self.posterior.lower < 0
 
     def predict(self, draws: Draws) -> Array:
         """The expected counts in every reco bin."""

@@ -8,7 +8,7 @@ from typing import TypedDict
 import numpy as np
 
 from hist_eikos._types import Array, Histogram
-from hist_eikos.errors import InputError, listed, unknown_name
+from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.inputs.alignment import read_yields
 from hist_eikos.inputs.binned import MOST_PARAMETERS
 from hist_eikos.inputs.channel import Channels, arrays_of
@@ -124,8 +124,7 @@ def read_truth(source: Histogram, argument: str, combination: Combination) -> Ar
     yields = np.concatenate(
         [read_yields(source[name], argument, o.axes, o.flow) for name, o in observables.items()]
     )
-    refuse_truth_bins(
-        combination,
+    combination.refuse_truth_bins(
         ~combination.filled & (yields != 0),
         f"{argument} has events in truth bins",
         "where the simulation has none, so they cannot be folded. Merge or empty those bins.",
@@ -133,20 +132,11 @@ def read_truth(source: Histogram, argument: str, combination: Combination) -> Ar
     return yields
 
 
-def refuse_truth_bins(combination: Combination, bad: np.ndarray, before: str, after: str) -> None:
-    """Raise with the bad bins named between two texts, if there are any."""
-    if bad.any():
-        raise InputError(
-            f"{before} {listed(np.array(combination.bin_texts())[bad].tolist())}, {after}"
-        )
-
-
 def _read_trial(trial: Histogram, combination: Combination) -> Array:
     if isinstance(trial, Real):
         raise InputError("trial must be a truth-level histogram of yields, not a single number.")
     yields = read_truth(trial, "trial", combination)
-    refuse_truth_bins(
-        combination,
+    combination.refuse_truth_bins(
         combination.filled & (yields <= 0),
         "trial is not positive in bins",
         "but the parameters are ratios to it. Give a rough positive guess there.",
@@ -183,8 +173,7 @@ def _check_size(combination: Combination, options: Options) -> None:
 def _check_proper(combination: Combination, options: Options) -> None:
     prior = prior_arrays(options.prior, len(combination.truth))
     is_unbounded = np.isinf(prior.upper) & (prior.precision == 0)
-    refuse_truth_bins(
-        combination,
+    combination.refuse_truth_bins(
         combination.filled & (combination.folding.sum(axis=0) <= 0) & is_unbounded,
         "response: the efficiency is zero in truth bins",
         "so the data say nothing about them. Merge them with a neighbour, cut them from the "

@@ -93,7 +93,8 @@ def _store(prior: Prior, name: str) -> Array:
         values = None
     if values is None or given is None:
         raise InputError(
-            f"{type(prior).__name__}'s {name} must be a number, or one per truth bin; got {given!r}."
+            f"{type(prior).__name__}'s {name} must be a number, or one per truth bin; "
+            f"got {given!r}."
         )
     object.__setattr__(
         prior, name, tuple(values.ravel().tolist()) if values.ndim else float(values)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hist_eikos._types import Array, Mask
 from hist_eikos.errors import listed
-from hist_eikos.model.linear import covariance_of, information, nuisance_variance
+from hist_eikos.model.linear import covariance_of, information, nuisance_moments
 from hist_eikos.model.priors import GaussianPrior
 from hist_eikos.results.record import Record
 
@@ -73,7 +73,7 @@ def _widths(record: Record) -> Iterator[Finding]:
     precision = information(posterior, record.mean_counts, record.mean_signs)
     others = np.arange(bins.stop, posterior.size)
     precision[others, others] += (
-        posterior.prior_precision[others] / nuisance_variance(posterior)[others]
+        posterior.prior_precision[others] / nuisance_moments(posterior)[1][others]
     )
     from_data = covariance_of(precision)[bins, bins]
     if (set_by_prior := _ratios(record).var(axis=0) < _PRIOR_SHARE * from_data.diagonal()).any():

@@ -16,7 +16,7 @@ from hist_eikos._types import Array, Mask
 from hist_eikos.inputs.arrays import ratio
 from hist_eikos.inputs.nuisances import IMPACT_ROWS
 from hist_eikos.inputs.numbers import one_of
-from hist_eikos.model.linear import covariance_of, nuisance_variance, slopes_at
+from hist_eikos.model.linear import covariance_of, nuisance_moments, slopes_at
 from hist_eikos.model.posterior import Posterior
 from hist_eikos.results.record import Record
 
@@ -74,7 +74,7 @@ def _covariances(record: Record, draws: Array) -> tuple[Array, Array, Array]:
     with_counts = log_mean.T @ draws / size + (jacobian[:, usable] / counts[:, None]) @ noise
     # The count, plus what the flat prior adds to it: exact for a single bin.
     count_variance = posterior.counts + np.minimum(mean.var(axis=0) / counts, 1)
-    weight = np.sqrt(posterior.prior_precision / nuisance_variance(posterior))
+    weight = np.sqrt(posterior.prior_precision / nuisance_moments(posterior)[1])
     return with_theta * weight[:, None], count_variance @ np.square(with_counts), total
 
 
@@ -98,7 +98,8 @@ def _far_from_walls(posterior: Posterior, theta: Array, mean: Array, yields: sli
     """The parameters along which the posterior fades out, as the identity requires."""
 
     def touches(distance: Array, width: Array) -> Mask:
-        return (distance < _AT_WALL * width).mean(axis=0) > _WALL_SHARE
+        result: Mask = (distance < _AT_WALL * width).mean(axis=0) > _WALL_SHARE
+        return result
 
     width = theta.std(axis=0)
     usable = ~(touches(theta - posterior.lower, width) | touches(posterior.upper - theta, width))

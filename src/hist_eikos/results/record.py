@@ -35,7 +35,8 @@ class Record:
         """The posterior mean of the fitted bins, in effective events."""
         combination = self.model.combination
         mean: Array = self.prediction.mean(axis=(0, 1)) / combination.data_scale
-        return mean[combination.fitted]
+        result: Array = mean[combination.fitted]
+        return result
 
     @cached_property
     def mean_signs(self) -> Array:

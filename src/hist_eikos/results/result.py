@@ -17,11 +17,13 @@ from hist_eikos.model import linear
 from hist_eikos.model.combination import Observable
 from hist_eikos.model.options import Options
 from hist_eikos.results.diagnostics import Diagnostics
+from hist_eikos.results.impacts import By, impacts
 from hist_eikos.results.inclusive import Inclusive
 from hist_eikos.results.quantities import labelled_columns, prior_sample
 from hist_eikos.results.record import Record, joined
 from hist_eikos.results.samples import fitted_samples
-from hist_eikos.results.spectrum import Quantity, Spectrum, View, bin_table, labelled
+from hist_eikos.results.spectrum import Quantity, Spectrum, View, labelled
+from hist_eikos.results.tables import histogram_table
 
 
 class Result(Report):
@@ -76,6 +78,11 @@ class Result(Report):
         """The nuisances on a category axis: means are pulls, and errors constraints."""
         axis = category_axis(list(self._combination.sources), name="nuisance")
         return self._plain("nuisances", self._record.draws.nuisances, (axis,))
+
+    @property
+    def free_normalizations(self) -> tuple[str, ...]:
+        """The nuisances that are factors around 1, rather than pulls around 0."""
+        return tuple(name for name, source in self._combination.sources.items() if source.is_free)
 
     @cached_property
     def predictions(self) -> dict[str, Spectrum]:
@@ -140,6 +147,10 @@ class Result(Report):
         draws = self._record.draws
         column = self._column(label, draws.yields, draws.nuisances)
         return column.reshape(self._record.prediction.shape[:2]).copy()
+
+    def impacts(self, label: str, by: By = "source") -> xr.DataArray:
+        """One quantity's error split by cause, along ``source``; see :meth:`Spectrum.impacts`."""
+        return impacts(self._record, self.draws(label).reshape(-1, 1), by).isel(bin=0, drop=True)
 
     def prior_draws(self, label: str) -> Array | None:
         """Draws of one quantity from the prior, without regularization; None if it is improper."""
@@ -223,12 +234,16 @@ class Result(Report):
         blocks = self._diagnostics._blocks()
         for observable in self._observables():
             part = self if observable.name is None else self[observable.name]
-            spectra = {name: getattr(part, name) for name in ("yields", "absolute", "normalized")}
+            spectra = {
+                name: getattr(part, name).hist for name in ("yields", "absolute", "normalized")
+            }
             blocks += [f"Observable {observable.name}"] if observable.name else []
-            blocks += [bin_table(observable.axes, spectra), *part.inclusive._blocks()]
+            blocks += [histogram_table(observable.axes, spectra), *part.inclusive._blocks()]
         if self._combination.sources:
             blocks.append(
-                bin_table(self.nuisances._view.axes, {"pull ± constraint": self.nuisances})
+                histogram_table(
+                    self.nuisances._view.axes, {"pull ± constraint": self.nuisances.hist}
+                )
             )
         return blocks
 
@@ -238,3 +253,13 @@ def record_of(result: Result) -> Record:
     if not isinstance(result, Result):
         raise InputError(f"result must be what unfold returns; got {type(result).__name__}.")
     return result._record
+
+
+def observable_of(result: Result) -> Observable:
+    """The one observable of a result, or of a part of it."""
+    return result._observable()
+
+
+def part_of(result: Result) -> str | None:
+    """The observable that a result is restricted to, if any."""
+    return result._part

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
-import hist
 import numpy as np
 import xarray as xr
+from hist import Hist
 from scipy.special import chdtrc
 
-from hist_eikos._report import Blocks, Report, Table, rounded
+from hist_eikos._report import Blocks, Report
 from hist_eikos._types import Array, Histogram
 from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.inputs.alignment import read_yields
@@ -20,6 +20,7 @@ from hist_eikos.inputs.numbers import tails
 from hist_eikos.model import linear
 from hist_eikos.results.impacts import By, impacts
 from hist_eikos.results.record import Record
+from hist_eikos.results.tables import histogram_table
 
 Quantity = Literal["yields", "absolute", "normalized", "nuisances", "prediction"]
 ONE_SIGMA = 0.6827
@@ -72,7 +73,8 @@ class View:
         if self.quantity == "absolute":
             return counts / (self.luminosity * volumes(self.axes).ravel())
         if self.quantity == "normalized":
-            return counts / counts.sum(axis=1, keepdims=True) / volumes(self.axes).ravel()
+            result: Array = counts / counts.sum(axis=1, keepdims=True) / volumes(self.axes).ravel()
+            return result
         return counts
 
 
@@ -106,13 +108,13 @@ class Spectrum(Report):
         return draws
 
     @property
-    def hist(self) -> hist.Hist[Any]:
+    def hist(self) -> Hist[Any]:
         """The posterior mean and variance of each bin."""
         offsets = self._flat - self._flat[0]  # keeps a constant exact
         mean = self._flat[0] + offsets.mean(axis=0)
         return to_hist(self._view.axes, mean, offsets.var(axis=0, ddof=1))
 
-    def band(self, level: float = ONE_SIGMA) -> tuple["hist.Hist[Any]", "hist.Hist[Any]"]:
+    def band(self, level: float = ONE_SIGMA) -> tuple[Hist[Any], Hist[Any]]:
         """The lower and upper ends of each bin's central credible interval."""
         lower, upper = np.quantile(self._flat, tails(level), axis=0)
         return to_hist(self._view.axes, lower), to_hist(self._view.axes, upper)
@@ -141,7 +143,7 @@ class Spectrum(Report):
         matrix = labelled(linear.covariance(np.hstack(parts)), range(len(owner)), "covariance")
         return matrix.assign_coords(row_spectrum=("row", owner), column_spectrum=("column", owner))
 
-    def scale(self, truth: Histogram) -> "hist.Hist[Any]":
+    def scale(self, truth: Histogram) -> Hist[Any]:
         """A truth-level histogram of yields, projected and scaled as this spectrum is."""
         view = self._view
         if view.quantity in ("nuisances", "prediction"):
@@ -211,25 +213,7 @@ class Spectrum(Report):
         return range(self._flat.shape[1])
 
     def _blocks(self) -> Blocks:
-        return [self.quantity, bin_table(self._view.axes, {"mean ± error": self})]
-
-
-def bin_table(axes: Axes, columns: dict[str, Spectrum]) -> Table:
-    """One row per bin and one column per spectrum."""
-    histograms = [spectrum.hist.view().ravel() for spectrum in columns.values()]
-    rows = [
-        [
-            bin_text(axes, at),
-            *(rounded(h["value"][at], h["variance"][at] ** 0.5) for h in histograms),
-        ]
-        for at in range(size_of(axes))
-    ]
-    return Table([axes_title(axes), *columns], rows)
-
-
-def axes_title(axes: Axes) -> str:
-    """The heading of a column of bins."""
-    return " x ".join(axis.name or axis.label or "bin" for axis in axes)
+        return [self.quantity, histogram_table(self._view.axes, {"mean ± error": self.hist})]
 
 
 def labelled(matrix: Array, labels: Sequence[str | int], name: str) -> xr.DataArray:

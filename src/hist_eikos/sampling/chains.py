@@ -109,7 +109,7 @@ def find_faults(
     faults = []
     ess, rhat = convergence.ess, convergence.rhat
 
-    def worst(badness: Array, failing: int) -> str:
+    def worst(badness: Array, failing: int | np.intp) -> str:
         return listed([posterior.names[index] for index in np.argsort(-badness)[:failing]])
 
     if len(draws) < goal.length:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from hist_eikos._types import Array, Indices
+from hist_eikos._types import Array, Indices, Mask
+from hist_eikos.model.linear import ABS_MEAN, ABS_VARIANCE
 from hist_eikos.model.posterior import Posterior
 from hist_eikos.sampling.moments import kink_moments, power_moments
 
@@ -20,7 +21,6 @@ _DAMPING = 0.5
 _TOLERANCE = 0.03  # in standard deviations; the sampler corrects what is left
 _LEAST_CAVITY = 1e-4  # of the marginal precision: keeps a flat direction integrable
 _KINK_PRECISION = (0.2, 1e6)  # a kink is not log-concave, so its site must be kept positive
-_ABS_MEAN, _ABS_VARIANCE = np.sqrt(2 / np.pi), 1 - 2 / np.pi  # of |x| for a standard normal x
 
 
 @dataclass
@@ -46,7 +46,9 @@ def cholesky(matrix: Array) -> Array:
     """The lower Cholesky factor, steadied only as far as rounding demands."""
     for ridge in (0.0, 1e-14, 1e-12, 1e-10):
         try:
-            return np.linalg.cholesky(matrix + np.diag(ridge * matrix.diagonal()))
+            return np.asarray(
+                np.linalg.cholesky(matrix + np.diag(ridge * matrix.diagonal())), float
+            )
         except np.linalg.LinAlgError:
             continue
     return np.diag(np.sqrt(matrix.diagonal()))
@@ -77,8 +79,8 @@ class Gaussian:
         # A kink site stands in for the nuisance's prior too.
         self._prior[posterior.kinked, posterior.kinked] = 0
         self.kink_sites = Sites(
-            np.tile([0, _ABS_MEAN / _ABS_VARIANCE], (kinks, 1)),
-            np.tile(np.diag([1, 1 / _ABS_VARIANCE]), (kinks, 1, 1)),
+            np.tile([0, ABS_MEAN / ABS_VARIANCE], (kinks, 1)),
+            np.tile(np.diag([1, 1 / ABS_VARIANCE]), (kinks, 1, 1)),
         )
         root = self._combine()
         for _ in range(_ROUNDS):
@@ -152,7 +154,7 @@ def _match(
     return float(np.maximum(change, np.abs(np.log(new_variance / variance)) / 2).max(initial=0))
 
 
-def _is_exponential(posterior: Posterior) -> Array:
+def _is_exponential(posterior: Posterior) -> Mask:
     """Empty bins whose mean the bounds all but keep positive.
 
     Their factor is exactly ``exp(-mean)``. A site for ``mean > 0`` would count the bounds twice.
@@ -162,7 +164,8 @@ def _is_exponential(posterior: Posterior) -> Array:
         np.linalg.norm(posterior.linear[:, gaussian], axis=1),
         np.linalg.norm(posterior.kink, axis=1),
     )
-    return (posterior.counts == 0) & (spread < 0.3 + posterior.offset.clip(0) / 3)
+    result: Mask = (posterior.counts == 0) & (spread < 0.3 + posterior.offset.clip(0) / 3)
+    return result
 
 
 def _loose_sites(posterior: Posterior, bounded: Indices) -> Sites:

@@ -83,7 +83,7 @@ class KinkedStage:
 
 
 def _between(low: Array, high: Array, normal: Array) -> tuple[Array, Array]:
-    """A standard normal cut to [low, high], falling as ``normal`` rises, and the log of its mass."""
+    """A standard normal cut to [low, high], falling as ``normal`` rises, and its log mass."""
     # Mirror into the left tail, where log_ndtr keeps its digits.
     sign = np.where(low + high > 0, -1.0, 1.0)
     log_far = log_ndtr(np.minimum(sign * low, sign * high))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from hist_eikos._types import Array, Indices
+from hist_eikos.model.linear import ABS_VARIANCE
 from hist_eikos.model.posterior import Posterior
 from hist_eikos.sampling.gaussian import Gaussian, cholesky
 from hist_eikos.sampling.moments import SIDES
@@ -69,7 +70,7 @@ class Transport:
             cholesky(precision[np.ix_(rest, rest)]), precision[np.ix_(rest, absolute)], lower=True
         )
         from_data = precision[absolute, absolute] - gaussian.kink_sites.precision[:, 1, 1]
-        strength = (1 - 2 / np.pi) * (from_data - np.square(absorbed).sum(axis=0))
+        strength = ABS_VARIANCE * (from_data - np.square(absorbed).sum(axis=0))
         order = np.argsort(-strength)
         weaker = np.cumsum(strength[order][::-1].clip(0))[::-1]
         mild = weaker < _MILD_KINKS

@@ -77,7 +77,8 @@ class Walkers:
         self._position = np.column_stack([start, np.arange(len(start))])
         self.steps = 0
         self._sampler = private_sampler(
-            *self._position.shape,
+            len(start),
+            self._position.shape[1],
             self._evaluate,
             rng,
             moves=self._move,

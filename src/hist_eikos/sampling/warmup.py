@@ -37,8 +37,8 @@ class Skewed:
 
     def refitted(self, normals: Array, weights: Array) -> "Skewed":
         """One step towards the map under which the weighted normals are standard."""
-        noise = np.sqrt(weights @ weights)
-        mean = weights @ normals
+        noise = float(np.sqrt(weights @ weights))
+        mean: Array = weights @ normals
         width = np.sqrt(weights @ np.square(normals - mean))
         standard = (normals - mean) / width
         skewness = weights @ (standard * standard * standard)
@@ -114,4 +114,5 @@ def warm_up(cube: Cube, walkers: int, rng: np.random.Generator) -> Pool:
 
 def _significant(estimate: Array, noise: float) -> Array:
     """The estimate, shrunk to zero where noise could explain it."""
-    return estimate * (1 - 2 * noise**2 / (estimate**2 + 1e-300)).clip(0)
+    result: Array = estimate * (1 - 2 * noise**2 / (estimate**2 + 1e-300)).clip(0)
+    return result

@@ -1,0 +1,127 @@
+"""Save and load a whole result as one netCDF file."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hist_eikos._types import Array
+from hist_eikos.errors import InputError
+from hist_eikos.io.atomic import PathLike, replacing
+from hist_eikos.io.layout import decode, encode
+from hist_eikos.model.combination import Combination
+from hist_eikos.model.model import Draws, Model
+from hist_eikos.model.options import Setup
+from hist_eikos.results.record import Record
+from hist_eikos.results.result import Result, part_of, record_of
+from hist_eikos.sampling.isolation import single_threaded
+
+FORMAT_VERSION = 1
+_MARK = "hist_eikos_format"
+
+
+def save(result: Result, path: PathLike) -> None:
+    """Write a result with its inputs, options, seed and package versions.
+
+    The file is netCDF, holds no pickle, and opens with ``arviz.from_netcdf`` too. It replaces a
+    file of that name only once it is complete.
+    """
+    record = record_of(result)
+    combination = record.model.combination
+    numbers: list[Array] = []
+    contents = {
+        "channels": combination.channels,
+        "options": result.options,
+        "diagnostics": result.diagnostics,
+        "trials": record.trials,
+        "versions": record.versions,
+        "part": part_of(result),
+    }
+    text = json.dumps({key: encode(value, numbers) for key, value in contents.items()})
+    posterior = result.posterior
+    groups = {
+        "/": xr.Dataset(
+            attrs={_MARK: FORMAT_VERSION, **{f"version_{k}": v for k, v in record.versions.items()}}
+        ),
+        "posterior": posterior,
+        "predictions": xr.Dataset(
+            {"expected_counts": (("chain", "draw", "reco_bin"), record.prediction)},
+            {"chain": posterior["chain"], "draw": posterior["draw"]},
+        ),
+        "observed_data": xr.Dataset({"data": ("reco_bin", combination.data)}),
+        "hist_eikos": xr.Dataset(
+            {
+                "json": ("character", np.frombuffer(text.encode("ascii"), np.uint8)),
+                "numbers": ("number", np.concatenate(numbers)),
+                "sizes": ("array", np.array([len(array) for array in numbers])),
+            }
+        ),
+    }
+    # A checksum on each array turns silent damage into an error.
+    encoding: dict[str, Any] = {
+        f"/{name}": {key: {"fletcher32": True, "_FillValue": None} for key in group.data_vars}
+        for name, group in groups.items()
+        if group.data_vars
+    }
+    with replacing(path) as scratch:
+        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def load(path: PathLike) -> Result:
+    """Read what :func:`save` wrote, in this or an earlier release.
+
+    Raises:
+        InputError: If the file is damaged, is not a result, or comes from a newer release.
+    """
+    name = repr(str(path))
+    with Path(path).open("rb") as file:
+        try:
+            with xr.open_datatree(file, engine="h5netcdf") as tree:
+                version = tree.attrs.get(_MARK)
+                if version is None:
+                    raise InputError(
+                        f"path: {name} is not a hist-eikos result. Write one with save."
+                    )
+                if int(version) > FORMAT_VERSION:
+                    raise InputError(
+                        f"path: {name} has format version {version}, but this release reads up to "
+                        f"{FORMAT_VERSION}. Upgrade hist-eikos to open the newer file."
+                    )
+                return _result(tree)
+        except InputError:
+            raise
+        # HDF5 reports damage by many kinds of error.
+        except (OSError, ValueError, LookupError, TypeError, RuntimeError, AttributeError) as error:
+            raise InputError(
+                f"path: {name} is truncated, damaged or not a hist-eikos result ({error}). Copy it "
+                "again, or save the result anew."
+            ) from error
+
+
+def _result(tree: xr.DataTree) -> Result:
+    stored, posterior = tree.children["hist_eikos"].dataset, tree.children["posterior"].dataset
+    numbers = np.split(stored["numbers"].values, np.cumsum(stored["sizes"].values)[:-1])
+    text = stored["json"].values.tobytes().decode("ascii")
+    contents = {key: decode(value, numbers) for key, value in json.loads(text).items()}
+    trials, prediction = (
+        contents["trials"],
+        tree.children["predictions"].dataset["expected_counts"].values,
+    )
+    with single_threaded():
+        setup = Setup(Combination(contents["channels"]), contents["options"], trials[0])
+        model = Model(setup, trials[-1])
+    sizes = {
+        "yields": len(model.trial),
+        "nuisances": len(model.held),
+        "mc_stat": model.simulation.shape[1],
+    }
+    chains = Draws(
+        *(
+            (posterior[name].values if size else np.zeros(0)).reshape(*prediction.shape[:2], size)
+            for name, size in sizes.items()
+        )
+    )
+    record = Record(model, trials, chains, prediction, contents["versions"])
+    return Result(record, contents["diagnostics"], contents["part"])

@@ -1,0 +1,202 @@
+"""Frequentist coverage of the credible intervals, from toys."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Protocol, Unpack
+
+import hist
+import numpy as np
+from scipy.special import bdtr
+
+from hist_eikos._progress import progress_bar
+from hist_eikos._report import Blocks, Report
+from hist_eikos._types import Array, Histogram
+from hist_eikos.errors import ConvergenceWarning, InputError, warn
+from hist_eikos.inputs.arrays import ratio
+from hist_eikos.inputs.axes import Axes, to_hist
+from hist_eikos.inputs.channel import Channels
+from hist_eikos.inputs.numbers import tails, whole_number
+from hist_eikos.model.model import Draws, Model
+from hist_eikos.model.options import FitOptions, Setup, read_truth, set_up
+from hist_eikos.passes import fit
+from hist_eikos.results.quantities import draw_nuisances
+from hist_eikos.results.spectrum import ONE_SIGMA
+from hist_eikos.results.tables import histogram_table
+from hist_eikos.sampling.isolation import single_threaded
+from hist_eikos.studies.closure import require_truth
+
+_TOY_ESS = 1000  # its noise adds 0.05% to a pull's width
+_TOYS_PER_TASK = 5
+_LEVELS = (ONE_SIGMA, 0.95)
+_FALSE_ALARM = 0.01  # of the verdict, over all bins and both levels
+
+
+class Executor(Protocol):
+    """A ``concurrent.futures`` executor or a ``dask.distributed`` client."""
+
+    def submit(self, function: Callable[..., Any], /, *args: Any) -> Any:
+        """Schedule a call, and return its future."""
+
+
+class Coverage(Report):
+    """How the results of toys scatter around their truth.
+
+    Each histogram is on the truth axes, with its error from the number of toys as the variance.
+
+    Attributes:
+        toys: The number of toys run.
+        failed: How many of them did not converge. Those are left out of all figures.
+    """
+
+    def __init__(self, axes: Axes, truth: Array, toys: int, outcomes: Array) -> None:
+        self._axes, self._truth = axes, truth
+        self._mean, self._error, self._rank = outcomes.transpose(1, 0, 2)
+        self._count = len(outcomes)
+        self.toys, self.failed = toys, toys - len(outcomes)
+
+    @property
+    def bias(self) -> hist.Hist[Any]:
+        """The average of unfolded over true yields, minus 1."""
+        return self._average(ratio(self._mean - self._truth, self._truth))
+
+    @property
+    def pull_mean(self) -> hist.Hist[Any]:
+        """The average of (unfolded - truth) / error."""
+        return self._average(self._pulls())
+
+    @property
+    def pull_width(self) -> hist.Hist[Any]:
+        """The standard deviation of that pull: 1 if the errors are right."""
+        squares = self._average(np.square(self._pulls() - self._summary(self._pulls())[0]))
+        variance = squares.values() * self._count / max(self._count - 1, 1)
+        return to_hist(self._axes, np.sqrt(variance), ratio(squares.view().variance, 4 * variance))
+
+    def covered(self, level: float = ONE_SIGMA) -> hist.Hist[Any]:
+        """The share of toys whose central interval of this level holds the truth."""
+        hits = self._hits(level)
+        # One more hit and miss keep the error above zero at 0 and 100%.
+        share = (hits + 1) / (self._count + 2)
+        return to_hist(
+            self._axes, hits / max(self._count, 1), share * (1 - share) / (self._count + 2)
+        )
+
+    @property
+    def passed(self) -> bool:
+        """Whether no bin undercovers significantly at 68% or 95%, and under 5% of toys failed."""
+        chances = np.array([bdtr(self._hits(level), self._count, level) for level in _LEVELS])
+        return bool(chances.min() > _FALSE_ALARM / chances.size) and self.failed < 0.05 * self.toys
+
+    def _hits(self, level: float) -> np.ndarray:
+        low, high = tails(level)
+        inside = (self._rank >= low) & (self._rank <= high)
+        hits: np.ndarray = (inside | (self._error == 0)).sum(axis=0)
+        return hits
+
+    def _pulls(self) -> Array:
+        return ratio(self._mean - self._truth, self._error)
+
+    def _summary(self, values: Array) -> tuple[Array, Array]:
+        if self._count < 2:
+            unknown = np.full(len(self._truth), np.nan)
+            return unknown, unknown
+        return values.mean(axis=0), values.var(axis=0, ddof=1) / self._count
+
+    def _average(self, values: Array) -> hist.Hist[Any]:
+        return to_hist(self._axes, *self._summary(values))
+
+    def _blocks(self) -> Blocks:
+        columns = {"relative bias": self.bias, "pull mean": self.pull_mean}
+        columns["pull width"] = self.pull_width
+        columns |= {f"covered at {level:.0%}": self.covered(level) for level in _LEVELS}
+        return [
+            f"Coverage test {'passed' if self.passed else 'FAILED'}: {self.toys} toys, of which "
+            f"{self.failed} did not converge",
+            histogram_table(self._axes, columns),
+        ]
+
+
+def coverage(
+    channel: Channels,
+    *,
+    toys: int = 200,
+    truth: Histogram = None,
+    executor: Executor | None = None,
+    **options: Unpack[FitOptions],
+) -> Coverage:
+    """Fit toy data, and count how often the intervals hold the truth.
+
+    Each toy draws the nuisances from their priors, the simulation's statistical shifts, and
+    then the counts. Takes the options of :func:`unfold`, with ``ess=1000`` by default.
+
+    Args:
+        channel: The inputs. Of the data, only their weights are used.
+        toys: The number of toys.
+        truth: The true yields; by default the simulation's. A prior or a regularization shows its
+            bias only around a truth that differs from the simulation.
+        executor: A ``concurrent.futures`` executor or a ``dask.distributed`` client. The result
+            for a seed is the same with any, or none. Each toy uses one core.
+    """
+    toys = whole_number(toys, "toys", least=2)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            "executor must be a concurrent.futures executor or a dask.distributed client."
+        )
+    options.setdefault("ess", _TOY_ESS)
+    setup = set_up(channel, **options)
+    axes = setup.combination.only_observable("coverage").axes
+    if truth is None:
+        require_truth(setup, "coverage")
+    yields = (
+        setup.combination.truth if truth is None else read_truth(truth, "truth", setup.combination)
+    )
+    setup.combination.refuse_truth_bins(
+        yields < 0, "truth is negative in bins", "so no toy can follow it."
+    )
+    task = _Toys(replace(setup, progress=False), yields)
+    batches = [
+        range(first, min(first + _TOYS_PER_TASK, toys)) for first in range(0, toys, _TOYS_PER_TASK)
+    ]
+    futures = [] if executor is None else [executor.submit(task, batch) for batch in batches]
+    outcomes: list[Array] = []
+    try:
+        with progress_bar("coverage", "toy", setup.progress) as report:
+            for index, batch in enumerate(batches):
+                outcomes += futures[index].result() if futures else task(batch)
+                report(batch.stop, toys)
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
+    study = Coverage(axes, yields, toys, np.reshape(outcomes, (len(outcomes), 3, len(yields))))
+    if study.failed:
+        warn(
+            f"{study.failed} of {toys} toys did not converge, and are left out. Raise max_steps.",
+            ConvergenceWarning,
+        )
+    return study
+
+
+class _Toys:
+    """Runs toys by number. A class of its own, so that any executor can pickle it whole."""
+
+    def __init__(self, setup: Setup, truth: Array) -> None:
+        self._setup, self._truth = setup, truth
+
+    def __call__(self, numbers: Sequence[int]) -> list[Array]:
+        """For each toy that converged: every bin's mean, error, and share of draws below truth."""
+        setup, scale = self._setup, self._setup.combination.data_scale
+        outcomes = []
+        with single_threaded():
+            model = Model(setup, self._truth)
+            for number in numbers:
+                rng = np.random.default_rng([setup.options.seed, number])
+                shifts = rng.standard_normal((model.simulation.shape[1],))
+                mean = model.predict(Draws(self._truth, draw_nuisances(model, 1, rng)[0], shifts))
+                toy = setup.with_data(scale * rng.poisson(mean.clip(0) / scale), scale)
+                options = replace(toy.options, seed=int(rng.integers(2**63)))
+                result = fit(replace(toy, options=options), quiet=True)
+                if result.diagnostics.converged:
+                    draws = result.yields.draws.reshape(-1, len(self._truth))
+                    rank = (draws < self._truth).mean(axis=0)
+                    outcomes.append(np.array([draws.mean(axis=0), draws.std(axis=0), rank]))
+        return outcomes

@@ -1,0 +1,147 @@
+"""Choose the strength of the Tikhonov term."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+
+from hist_eikos._progress import progress_bar
+from hist_eikos._report import Blocks, Report, Table
+from hist_eikos._types import Array, Histogram
+from hist_eikos.errors import ConvergenceWarning, InputError, listed, warn
+from hist_eikos.inputs.channel import Channels, arrays_of
+from hist_eikos.inputs.numbers import number
+from hist_eikos.model import linear
+from hist_eikos.model.combination import Combination
+from hist_eikos.model.model import Model
+from hist_eikos.model.options import FitOptions, Setup, read_truth, set_up
+from hist_eikos.model.regularization import Tikhonov, second_differences
+from hist_eikos.passes import fit
+from hist_eikos.results.record import Record
+from hist_eikos.results.result import record_of
+
+_MOST_BIAS = 0.5  # of the error: a 68% interval then still covers 62%
+_POINTS = 15
+_LOOSEST = 25.0  # a variance of the ratio's curvature beyond which the bounds act instead
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RegularizationScan(Report):
+    """Figures of merit for each strength, in increasing order.
+
+    Attributes:
+        strengths: The values of :class:`Tikhonov`'s strength.
+        global_correlation: The mean over bins of each bin's correlation with all the others.
+        bias: The root mean square over bins of the bias, in units of each bin's error.
+        width: The mean over bins of the relative error.
+        converged: Whether each fit converged.
+        suggested: The strength of least global correlation among the converged fits, before the
+            bias first passes half the error. It is 0 if there is no such strength.
+    """
+
+    strengths: Array
+    global_correlation: Array
+    bias: Array
+    width: Array
+    converged: np.ndarray
+    suggested: float
+
+    def _blocks(self) -> Blocks:
+        figures = zip(self.strengths, self.global_correlation, self.bias, self.width, strict=True)
+        rows = [
+            [f"{s:.3g}", f"{rho:.3f}", f"{bias:.2f}", f"{width:.2%}", self._remark(s, is_good)]
+            for (s, rho, bias, width), is_good in zip(figures, self.converged, strict=True)
+        ]
+        is_last = self.suggested == self.strengths[-1]
+        return [
+            f"Suggested: Tikhonov({self.suggested:.3g}), the least global correlation with a bias "
+            f"under {_MOST_BIAS} of the error{'. The scan ends there: extend it' * bool(is_last)}",
+            Table(["strength", "global correlation", "bias / error", "relative error", ""], rows),
+        ]
+
+    def _remark(self, strength: float, is_converged: bool) -> str:
+        return "suggested" * bool(strength == self.suggested) if is_converged else "not converged"
+
+
+def scan_regularization(
+    channel: Channels,
+    strengths: Iterable[float] | None = None,
+    *,
+    truth: Histogram = None,
+    **options: Unpack[FitOptions],
+) -> RegularizationScan:
+    """Fit the data with :class:`Tikhonov` at several strengths, and suggest one.
+
+    Takes the options of :func:`unfold` but ``regularization``. Unless ``fixed`` is given, the
+    constrained nuisances are held at 0: their correlations would hide those of the unfolding.
+
+    Args:
+        channel: The inputs.
+        strengths: By default 15 values, from where the term is idle to where it dominates.
+        truth: The spectrum whose bias is reported, best an alternative model. By default it is
+            each fit's own result, which understates the bias of a strong term.
+    """
+    if options.get("regularization") is not None:
+        raise InputError("regularization is what the scan varies. Give strengths instead.")
+    sources = Combination(arrays_of(channel)).sources
+    options.setdefault("fixed", {name: 0 for name, source in sources.items() if not source.is_free})
+    options["regularization"] = Tikhonov(0)
+    setup = set_up(channel, **options)
+    reference = None if truth is None else read_truth(truth, "truth", setup.combination)
+    if not isinstance(strengths, Iterable | None):
+        raise InputError(f"strengths must be a list of numbers; got {strengths!r}.")
+    given = _default_strengths(setup) if strengths is None else strengths
+    grid = np.unique([number(strength, "strengths", least=0) for strength in given])
+    if not grid.size:
+        raise InputError("strengths is empty. Give some, or leave it out.")
+    figures, converged = np.empty((len(grid), 3)), np.empty(len(grid), bool)
+    with progress_bar("scan", "fit", setup.progress) as report:
+        for index, strength in enumerate(grid):
+            regularized = replace(setup.options, regularization=Tikhonov(strength))
+            result = fit(replace(setup, options=regularized, progress=False), quiet=True)
+            figures[index] = _figures(record_of(result), reference)
+            converged[index] = result.diagnostics.converged
+            report(index + 1, len(grid))
+    if not converged.all():
+        failed = listed([f"{strength:.3g}" for strength in grid[~converged]])
+        warn(
+            f"The fits at strengths {failed} did not converge. Raise max_steps.", ConvergenceWarning
+        )
+    correlation, bias, width = figures.T
+    allowed = converged & (np.maximum.accumulate(bias) <= _MOST_BIAS)
+    suggested = float(grid[allowed][correlation[allowed].argmin()]) if allowed.any() else 0.0
+    return RegularizationScan(grid, correlation, bias, width, converged, suggested)
+
+
+def _default_strengths(setup: Setup) -> Array:
+    """A strength acts on a pattern of curvature once it nears the inverse of its variance."""
+    model, combination = Model(setup, setup.start), setup.combination
+    posterior, bins = model.posterior, model.yields
+    precision = linear.information(posterior, posterior.counts + 1, np.zeros(len(posterior.kinked)))
+    covariance = linear.covariance_of(
+        precision + posterior.prior_matrix() + np.eye(len(precision)) / _LOOSEST
+    )
+    differences = second_differences(combination.neighbours(), len(setup.start))[
+        :, combination.filled
+    ]
+    variances = np.linalg.eigvalsh(differences @ covariance[bins, bins] @ differences.T)
+    variances = variances[variances > 1e-12 * variances[-1]]  # several axes repeat some patterns
+    return np.geomspace(0.01 / variances[-1], 3 / variances[0], _POINTS)
+
+
+def _figures(record: Record, truth: Array | None) -> tuple[float, float, float]:
+    model, filled = record.model, record.model.combination.filled
+    ratios = record.draws.yields[:, filled] / model.trial[filled]
+    mean, covariance = ratios.mean(axis=0), linear.covariance(ratios)
+    error = np.sqrt(covariance.diagonal())
+    inflation = linear.covariance_of(linear.correlation(covariance)).diagonal()
+    smoothing = model.posterior.smoothing[:, model.yields]
+    reference = mean if truth is None else truth[filled] / model.trial[filled]
+    # The term's pull at the true spectrum, times the posterior's response to a pull.
+    bias = covariance @ smoothing.T @ smoothing @ reference
+    return (
+        float(np.sqrt((1 - 1 / inflation).clip(0)).mean()),
+        float(np.sqrt(np.mean(np.square(bias / error)))),
+        float(np.mean(error / mean)),
+    )
