@@ -129,7 +129,8 @@ def _read_boost(axis: Any) -> Axis:
         "growth": traits.growth,
     }
     if isinstance(axis, bh.axis.StrCategory | bh.axis.IntCategory):
-        return category_axis([axis.value(at) for at in range(len(axis))], **common)
+        labels: Any = axis
+        return category_axis(list(labels), **common)
     if isinstance(axis, bh.axis.Boolean):
         return category_axis([0, 1], **common)
     kind: Kind = "integer" if isinstance(axis, bh.axis.Integer) else "variable"

@@ -111,7 +111,8 @@ class NuisanceReader:
         if not is_named and len(self.backgrounds) > 1:
             raise InputError(
                 f"{argument} is one histogram, but the samples are "
-                f"{listed(list(self.backgrounds))}. Say which it replaces: background={name: histogram}."
+                f"{listed(list(self.backgrounds))}. Say which it replaces: "
+                "background={name: histogram}."
             )
         if not is_named and self.backgrounds:
             samples = dict.fromkeys(self.backgrounds, samples["background"])

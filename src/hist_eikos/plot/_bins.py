@@ -33,9 +33,9 @@ class Bins:
 
     def mark(self, ax: Axes) -> None:
         """Set the x axis's range and label."""
-        if ax.get_xscale() != "log" or self.edges[0] > 0:
-            ax.set_xlim(self.edges[0], self.edges[-1], auto=True)
-        ax.set_xmargin(0)
+        ax.update_datalim(np.column_stack([self.edges, self.edges]), updatey=False)
+        for shared in ax.get_shared_x_axes().get_siblings(ax):
+            shared.set_xmargin(0)
         ax.set_xlabel(self.label)
         if self.names is not None:
             is_crowded = sum(map(len, self.names)) > 30
