@@ -1,0 +1,24 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import hist_eikos as ek
+
+matplotlib.use("agg")
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def toy():
+    return ek.toy.generate()
+
+
+@pytest.fixture(scope="session")
+def finer():
+    return ek.toy.generate(binning="finer")
+
+
+@pytest.fixture(scope="session")
+def result(toy):
+    return ek.unfold(toy.channel(luminosity=139.0), seed=1)
