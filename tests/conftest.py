@@ -3,6 +3,7 @@ import pytest
 from hypothesis import settings
 
 import hist_eikos as ek
+from tests.samples import KINDS
 
 matplotlib.use("agg")
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -22,3 +23,8 @@ def finer():
 @pytest.fixture(scope="session")
 def result(toy):
     return ek.unfold(toy.channel(luminosity=139.0), seed=1)
+
+
+@pytest.fixture(scope="session", params=KINDS)
+def any_result(request):
+    return KINDS[request.param]()

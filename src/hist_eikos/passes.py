@@ -31,12 +31,13 @@ def fit(setup: Setup, *, quiet: bool = False) -> Result:
     options = setup.options
     rng = np.random.default_rng(options.seed)
     trials, faults = [setup.start], list[str]()
+    factors: dict[str, float] = {}
     with single_threaded():
         for iteration in range(options.iterations):
-            trial, chains = _next_trial(setup, trials[-1], iteration, rng)
+            trial, factors, chains = _next_trial(setup, trials[-1], iteration, rng)
             trials.append(trial)
             faults += [f"In trial iteration {iteration + 1}: {fault}" for fault in chains.faults]
-        model = Model(setup, trials[-1])
+        model = Model(setup, trials[-1], factors)
         chains = _sample(model, Goal(options.ess, max_steps=options.max_steps), rng, "unfolding")
         draws = model.unpack(chains.draws.swapaxes(0, 1))
         record = Record(model, tuple(trials), draws, model.predict(draws), versions())
@@ -63,7 +64,7 @@ def fit(setup: Setup, *, quiet: bool = False) -> Result:
 
 def _next_trial(
     setup: Setup, trial: Array, iteration: int, rng: np.random.Generator
-) -> tuple[Array, Chains]:
+) -> tuple[Array, dict[str, float], Chains]:
     """The statistics-only posterior mean: under a flat prior first, then under the Gaussian one."""
     combination, options = setup.combination, setup.options
     # A bin with no efficiency needs some proper prior, and keeps its trial whichever it is.
@@ -92,8 +93,9 @@ def _next_trial(
     model = Model(replace(setup, combination=Combination(channels), options=statistical), trial)
     goal = replace(_TRIAL_GOAL, ess=min(_TRIAL_GOAL.ess, options.ess), max_steps=options.max_steps)
     chains = _sample(model, goal, rng, f"trial {iteration + 1}")
-    mean = model.unpack(chains.draws.mean(axis=(0, 1))).yields
-    return np.where(is_blind, trial, mean), chains
+    mean = model.unpack(chains.draws.mean(axis=(0, 1)))
+    factors = dict(zip(model.combination.sources, mean.nuisances.tolist(), strict=True))
+    return np.where(is_blind, trial, mean.yields), factors, chains
 
 
 def _sample(model: Model, goal: Goal, rng: np.random.Generator, label: str) -> Chains:

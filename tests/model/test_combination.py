@@ -35,6 +35,41 @@ def test_two_parts_give_the_posterior_of_the_whole():
     assert combined.prediction.draws.shape[1] == 24
 
 
+def test_a_simulation_that_two_channels_share_counts_once():
+    problem = generate(6, 3, 0, 1e5)
+    half = share_of(problem, 0.5, problem.data / 2)
+    whole = ek.unfold(**problem.arguments(weight=10), seed=1).normalized.hist.variances()
+    parts = [ek.Channel(**half.arguments(weight=5)) for _ in range(2)]
+    np.testing.assert_allclose(
+        ek.unfold(parts, seed=1).normalized.hist.variances(), whole, rtol=0.07
+    )
+    other = share_of(generate(6, 3, 0, 1e5, resolution=0.41, fall=3.5), 0.5, half.data)
+    other = replace(other, background=other.background * np.linspace(1, 1.01, 6))
+    parts[1] = ek.Channel(**other.arguments(weight=5))
+    assert (ek.unfold(parts, seed=1).normalized.hist.variances() < 0.7 * whole).all()
+
+
+def test_a_free_factor_scales_its_samples_statistics():
+    def error(factor, **options):
+        free = {"norm": ek.FreeNormalization("background")}
+
+        def simulated(events):
+            return histogram([events / factor], variances=[(0.05 * events / factor) ** 2])
+
+        signal = ek.Channel(
+            histogram([2e4]), histogram([[1e4 + 0.5]]), background=simulated(1e4), systematics=free
+        )
+        control = ek.Channel(
+            histogram([1e6]), background=histogram([1e6 / factor + 0.01]), systematics=free
+        )
+        return ek.unfold([signal, control], seed=1, **options).inclusive.error
+
+    for factor in (1, 3):
+        assert error(factor) == pytest.approx(np.sqrt(500**2 + 2e4), rel=0.04)
+    with pytest.warns(ek.PriorWarning, match="norm is 3.00"):
+        assert error(3, iterations=0) < 300
+
+
 def test_channels_may_have_different_reco_bins():
     coarse, fine = generate(4, 4, 0, 4e4), generate(12, 4, 0, 4e4, seed=1)
     result = ek.unfold([coarse.channel(), fine.channel()], **PLAIN, seed=1)

@@ -112,8 +112,17 @@ def test_a_fixed_nuisance_shifts_the_prediction():
     systematic = ek.Systematic(histogram(RECO + up), histogram(RECO + down))
     draws = two_bins(systematic, fixed={"n": -2})
     assert (draws[:, 2] == -2).all()
-    expected = np.linalg.solve(FOLDING, DATA + 1 - BACKGROUND - 2 * down)
-    np.testing.assert_allclose(draws[:, :2].mean(axis=0), expected, atol=0.8)
+
+    def answer(shift):
+        grid = midpoints(0, 300)
+        return quadrature(
+            lambda y: stats.poisson.logpmf(DATA, y @ FOLDING.T + BACKGROUND + shift).sum(1),
+            grid,
+            grid,
+        )
+
+    assert matches(draws[:, :2], *answer(2 * down))
+    assert not matches(draws[:, :2], *answer(-2 * up))
 
 
 @any_prior
@@ -179,3 +188,10 @@ def test_weighted_data_are_a_scaled_poisson():
     assert matches(weighted.yields.draws, 4 * 8.5, 4 * np.sqrt(8.5))
     assert matches(weighted.prediction.draws, 4 * 8.5, 4 * np.sqrt(8.5))
     assert matches(ek.unfold(data, data_errors="poisson", **inputs).yields.draws, 31, np.sqrt(31))
+
+
+def test_an_empty_weighted_bin_takes_the_weight_of_its_neighbours():
+    data = histogram([5e6, 8, 0, 2], variances=[5e9, 8, 0, 2])
+    response = histogram(np.diag([5e6, 8.5, 1, 2]))
+    result = ek.unfold(data, response, data_errors="weighted", seed=1)
+    assert matches(result.yields.draws[:, 2], 1, 1)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -35,7 +37,7 @@ def test_later_iterations_use_the_gaussian_prior_around_the_last_mean():
         t.values()[0] for t in ek.unfold(**inputs, prior=ek.GaussianPrior(0.5), iterations=3).trials
     ]
     assert trials[1] == pytest.approx(3, abs=0.12)
-    for before, after in zip(trials[1:], trials[2:], strict=False):
+    for before, after in pairwise(trials[1:]):
 
         def log_density(y, centre=before):
             return (2 * np.log(y) - y - ((y / centre - 1) / 0.5) ** 2 / 2)[:, 0]

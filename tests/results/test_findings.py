@@ -48,3 +48,20 @@ def test_the_bound_at_zero_is_noted_without_a_warning():
     result = ek.unfold(histogram([0, 500]), histogram(np.diag([2.5, 500])), seed=1)
     (finding,) = result.diagnostics.findings
     assert "bound at zero in truth bin 0 " in finding
+
+
+@pytest.mark.parametrize(
+    "option", [{"prior": ek.GaussianPrior(0.15)}, {"regularization": ek.Tikhonov(5)}]
+)
+def test_a_prior_that_moves_a_bin_without_narrowing_it_much(option):
+    bump = ek.Channel(histogram([100, 100, 200, 100]), histogram(100.5 * np.eye(4)))
+    assert "from where the data alone would put them" in findings(bump, iterations=0, **option)
+
+
+def test_empty_bins_that_pull_a_nuisance():
+    expected = np.r_[1e4, np.full(4, 0.1)]
+    jes = ek.Systematic(histogram(expected * [1.05, 1.3, 1.3, 1.3, 1.3]))
+    channel = ek.Channel(
+        histogram(expected.round()), histogram(np.diag(expected)), systematics={"jes": jes}
+    )
+    assert "The bound at zero, not the data, pulls the nuisances jes" in findings(channel, ess=2000)

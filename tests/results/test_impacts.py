@@ -83,6 +83,16 @@ def test_200_idle_nuisances_add_no_noise(effect):
     assert (np.linalg.norm(naive, axis=1) / total).min() > 0.1
 
 
+def test_an_empty_bin_does_not_bring_the_noise_back():
+    expected = np.array([1e4, 1e4, 0.1])
+    idle = ek.Systematic(histogram(expected * (1 + 1e-6)), group="idle")
+    systematics = dict.fromkeys(map(str, range(200)), idle)
+    yields = ek.unfold(
+        histogram(expected.round()), histogram(np.diag(expected)), systematics=systematics, seed=1
+    ).yields
+    assert (yields.impacts(by="group").sel(source="idle") < 0.02 * yields.draws.std(axis=0)).all()
+
+
 @any_prior
 def test_impacts_remain_covariances_where_nothing_is_gaussian():
     problem = generate(10, 8, 3, 300, fall=7, size=0.2, asymmetry=0.5)

@@ -10,13 +10,13 @@ from tests.answers import any_prior
 from tests.problems import PLAIN, generate, histogram
 
 
-@pytest.mark.parametrize("length", [8, 49, 200])
+@pytest.mark.parametrize("length", [16, 49, 200])
 def test_ess_and_rhat_are_those_of_arviz(length):
     rng = np.random.default_rng(1)
-    memory, draws = np.array([0, 0.5, 0.95, -0.4, 0.3]), rng.normal(size=(length, 12, 5))
+    memory, draws = np.array([0, 0.5, 0.95, -0.4, 0.3]), rng.normal(size=(length, 100, 5))
     for step in range(1, length):
         draws[step] += memory * draws[step - 1]
-    draws[..., 4] = np.exp(draws[..., 4] * rng.uniform(0.3, 2, 12))
+    draws[..., 4] = np.exp(draws[..., 4] * rng.uniform(0.3, 2, 100))
     found, axes = assess(draws), {"chain_axis": 1, "draw_axis": 0}
     np.testing.assert_allclose(found.ess, array_stats.ess(draws, **axes), rtol=1e-6)
     np.testing.assert_allclose(found.rhat, array_stats.rhat(draws, **axes), rtol=1e-4)

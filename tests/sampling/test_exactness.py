@@ -7,6 +7,7 @@ from hist_eikos.model.model import Model
 from hist_eikos.model.options import set_up
 from hist_eikos.sampling.chains import Goal, sample
 from hist_eikos.sampling.cube import to_normals
+from hist_eikos.sampling.gaussian import Gaussian
 from hist_eikos.sampling.transport import Transport
 from tests.answers import disagreements, exact, summarize
 from tests.calibration import ranks, uniformity
@@ -54,13 +55,14 @@ def test_a_deliberately_poor_map_still_gives_the_posterior():
 def test_the_map_states_its_jacobian(upper):
     problem = generate(12, 4, 4, 3e5, fall=18, asymmetry=1, size=0.05)
     setup = set_up(problem.channel(), prior=ek.FlatPrior(0, upper), **PLAIN)
-    transport = Transport(Model(setup, problem.truth).posterior)
+    posterior = Model(setup, problem.truth).posterior
+    transport = Transport(posterior, Gaussian(posterior))
     differences = []
     for normals in np.random.default_rng(1).normal(size=(20, 8)):
         steps = 1e-5 * np.eye(8)
         jacobian = (transport(normals + steps)[0] - transport(normals - steps)[0]) / 2e-5
         differences.append(np.linalg.slogdet(jacobian)[1] - transport(normals[None])[1][0])
-    assert np.ptp(differences) < 1e-3
+    assert np.abs(differences).max() < 1e-3
 
 
 def test_the_cube_is_mirrored_and_states_its_jacobian():

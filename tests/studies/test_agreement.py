@@ -68,3 +68,12 @@ def test_a_narrow_prior_breaks_the_bottom_line(toy):
     test = ek.bottom_line(narrow, toy.models["theta"].truth)
     assert not test.passed
     assert test.unfolded.chi2 > 10 * test.reco.chi2
+
+
+@any_prior
+def test_data_below_the_background_are_rejected():
+    problem = generate(8, 3, 0, 1000, background=10)
+    result = ek.unfold(
+        problem.with_data((problem.background / 2).round()).channel(), ess=500, seed=1
+    )
+    assert ek.goodness_of_fit(result).pvalue < 1e-10

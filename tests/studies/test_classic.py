@@ -52,3 +52,8 @@ def test_dagostini_errors_match_toys(iterations):
     assert np.abs((estimate.covariance.values - np.cov(toys.T)) / scale).max() < 0.04
     other = ek.dagostini(problem.channel(), 2 * iterations)
     assert np.abs((other.covariance.values - np.cov(toys.T)) / scale).max() > 0.1
+
+
+def test_least_squares_on_few_events_warns_of_its_bias():
+    with pytest.warns(ek.InputWarning, match="comes out low"):
+        ek.invert(generate(40, 2, 0, 150, fall=1).channel())

@@ -23,7 +23,8 @@ def test_the_defaults_cover_on_the_toy(toy):
     assert within_errors(study.covered(0.95), 0.95)
     assert within_errors(study.pull_width, 1)
     assert within_errors(study.bias, 0)
-    np.testing.assert_allclose(study.pull_width.variances(), 1 / 600, rtol=0.6)
+    # The first bins have small systematics, and so normal pulls.
+    np.testing.assert_allclose(study.pull_width.variances()[:4], 1 / 600, rtol=0.6)
     assert not within_errors(study.covered(0.5), 0.6827)
 
 

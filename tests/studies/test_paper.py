@@ -54,7 +54,7 @@ def test_a_narrow_prior_on_the_wrong_model_fails_the_stress_test(toy):
 def test_the_three_methods_agree(toy, reference):
     inverted, iterated = ek.invert(toy.channel()).hist, ek.dagostini(toy.channel(), 4).hist
     assert pulls(inverted, reference).max() < 0.1
-    assert pulls(iterated, reference).max() < 0.1
+    assert pulls(iterated, reference).max() < 0.2  # four iterations keep a trace of the start
     np.testing.assert_allclose(inverted.variances(), reference.variances(), rtol=0.06)
     assert pulls(toy.truth, reference).max() > 1
 

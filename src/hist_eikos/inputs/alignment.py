@@ -10,6 +10,7 @@ from hist_eikos.errors import InputError
 from hist_eikos.inputs.axes import Axes, Axis, describe, shape_of
 from hist_eikos.inputs.binned import Binned, Flow, read
 from hist_eikos.inputs.categories import without_sample_axes
+from hist_eikos.inputs.names import likeness
 
 
 def placements(reference: Axes, axes: Axes) -> list[tuple[int, ...]]:
@@ -21,21 +22,19 @@ def placements(reference: Axes, axes: Axes) -> list[tuple[int, ...]]:
     ]
 
 
-def likeness(reference: Axis, axis: Axis) -> int:
-    """How strongly names or labels say that two axes are the same variable."""
-    return 2 * (axis.name == reference.name != "") + (axis.label == reference.label != "")
+def best_placement(reference: Axes, axes: Axes) -> tuple[int, ...] | None:
+    """The order of the axes that has the reference's binning and comes nearest to its names."""
+    orders = placements(reference, axes) if len(axes) == len(reference) else []
+    return max(
+        orders, key=lambda o: sum(map(likeness, reference, (axes[at] for at in o))), default=None
+    )
 
 
 def aligned(binned: Binned, reference: Axes, owner: str) -> Binned:
     """The histogram on the reference's axes; ``owner`` says whose those are."""
     binned = without_sample_axes(binned, reference)
-    orders = placements(reference, binned.axes) if len(binned.axes) == len(reference) else []
-    if not orders:
+    if (order := best_placement(reference, binned.axes)) is None:
         raise mismatch(binned, reference, owner)
-    order = max(
-        orders,
-        key=lambda o: sum(likeness(r, binned.axes[i]) for r, i in zip(reference, o, strict=True)),
-    )
     return with_categories_of(binned.transposed(order), reference)
 
 
@@ -45,6 +44,16 @@ def with_categories_of(binned: Binned, reference: Axes) -> Binned:
         if axis.categories != wanted.categories:
             binned = _reordered(binned, position, wanted)
     return binned
+
+
+def with_unseen_categories(data: Binned, response: Axes) -> Binned:
+    """The data, with empty bins for the categories that a growing axis never saw."""
+    reference = list(data.axes)
+    for position, axis in enumerate(data.axes):
+        wider = [a for a in response if a.size > axis.size and a.matches(axis)]
+        if wider and not any(axis.matches(a) for a in response):
+            reference[position] = wider[0]
+    return with_categories_of(data, tuple(reference))
 
 
 def _reordered(binned: Binned, position: int, wanted: Axis) -> Binned:
@@ -84,3 +93,19 @@ def read_yields(source: Histogram, argument: str, axes: Axes, flow: Flow) -> Arr
             ) from error
     binned = aligned(read(source, argument), axes, "the truth level").in_range(flow)
     return binned.checked().values.flatten()
+
+
+def read_projected(source: Histogram, axes: Axes, kept: tuple[int, ...], flow: Flow) -> Array:
+    """Truth-level yields on the kept axes, from a histogram on those or on all of them."""
+    own = tuple(axes[at] for at in kept)
+    dropped = tuple(at for at in range(len(axes)) if at not in kept)
+    is_array = isinstance(source, np.ndarray | list)
+    given = () if is_array else without_sample_axes(read(source, "truth"), axes).axes
+    if (np.ndim(source) if is_array else len(given)) == len(axes) and dropped:
+        cube = read_yields(source, "truth", axes, flow).reshape(shape_of(axes))
+        summed: Array = cube.transpose(*kept, *dropped).sum(axis=tuple(range(len(kept), len(axes))))
+        return summed.ravel()
+    for axis in given:
+        if max(range(len(axes)), key=lambda at: (likeness(axes[at], axis), at in kept)) in dropped:
+            raise InputError(f"truth is binned in ({axis}), which this projection sums over.")
+    return read_yields(source, "truth", own, flow)

@@ -73,12 +73,19 @@ class Binned:
         Variances that merely repeat fractional values come from a storage that kept none.
         """
         if self.sumw2 is not None and self.sumw2.any():
-            if not np.allclose(self.sumw2, self.values, rtol=1e-6, atol=0):
+            if not np.allclose(np.abs(self.sumw2), np.abs(self.values), rtol=1e-6, atol=0):
                 return self.sumw2
         elif self.sumw2 is not None and self.values.any():
             return None
         is_counts = (self.values >= 0).all() and (self.values == np.round(self.values)).all()
-        return self.values if is_counts else None
+        return (
+            self.values if is_counts and (self.sumw2 is not None or not self._is_scaled()) else None
+        )
+
+    def _is_scaled(self) -> bool:
+        """Whether whole numbers share a factor that counts would not have by chance."""
+        distinct = np.unique(self.values[self.values > 0]).clip(max=2**62).astype(np.int64)
+        return len(distinct) > 1 and (len(distinct) - 1) * np.log10(np.gcd.reduce(distinct)) > 3
 
     def refuse(self, bad: Mask, problem: str, remedy: str, shown: Array | None = None) -> None:
         """Raise for the first bad bin, if there is one."""
@@ -98,7 +105,8 @@ class Binned:
         remedy = "Look for NaN or infinite event weights, or a division by zero."
         self.refuse(~np.isfinite(self.values), "holds {}", remedy)
         if self.sumw2 is not None:
-            bad = ~(np.isfinite(self.sumw2) & (self.sumw2 >= 0))
+            # A storage that keeps no variances repeats its values, negative ones too.
+            bad = ~(np.isfinite(self.sumw2) & ((self.sumw2 >= 0) | (self.sumw2 == self.values)))
             self.refuse(bad, "has the variance {}", remedy, self.sumw2)
         return self
 
@@ -156,7 +164,11 @@ def _contents(source: Any, *, has_flow: bool) -> tuple[Array, Array | None]:
     options = {"flow": True} if has_flow else {}
     if isinstance(source, bh.Histogram):
         view: Any = source.view(flow=True)
-        values, sumw2 = (view["value"], view["variance"]) if view.dtype.names else (view, None)
+        values, sumw2 = (
+            (view["value"], view["variance"])
+            if view.dtype.names
+            else (view, source.variances(flow=True))
+        )
     elif has_flow and len(stored := source.member("fSumw2")):
         # uproot's variances() hides NaN and negative entries.
         values = source.values(flow=True)

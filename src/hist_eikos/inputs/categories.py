@@ -1,7 +1,6 @@
 """Category axes that hold samples or variations, as coffea analyses fill them."""
 
-import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import hist
@@ -14,9 +13,6 @@ from hist_eikos.inputs.binned import Binned, read
 _NOMINAL = ("nominal", "nosys", "central", "nom", "")
 _SAMPLE_AXES = ("dataset", "datasets", "process", "processes", "sample", "samples")
 _VARIATION_AXES = ("systematic", "systematics", "variation", "variations", "syst", "shift")
-# An ending that stands out, by a separator or a capital, as "pileup" does not.
-_CLEAR_ENDING = re.compile(r"(.+?)(?:(?i:(?:__1|[_.\- ]+)(up|down|dn))|(Up|Down|Dn))")
-_ANY_ENDING = re.compile(r"(.+?)(up|down|dn)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -85,26 +81,35 @@ def _parts(binned: Binned, position: int) -> dict[str, Binned]:
     }
 
 
-def _is_extra(axis: Axis, reference: Axes | None) -> bool:
-    if axis.kind != "category":
-        return False
-    if reference is None:
-        return axis.size == 1 or (axis.name or axis.label).lower() in _SAMPLE_AXES
-    return not any(wanted.matches(axis) for wanted in reference)
+def holds_samples(axis: Axis) -> bool:
+    """Whether an axis is named as coffea analyses name that of their samples."""
+    return (axis.name or axis.label).lower() in _SAMPLE_AXES
+
+
+def _is_extra(axis: Axis, reference: Axes) -> bool:
+    return axis.kind == "category" and not any(
+        w.matches(axis) or axis.matches(w) for w in reference
+    )
 
 
 def without_sample_axes(binned: Binned, reference: Axes | None = None) -> Binned:
-    """Drop category axes that are not bins, if each holds a single filled sample."""
+    """Drop the category axes that are not among the reference's, if each holds one sample.
+
+    A response has no reference: there it is those named for samples, or with one label filled.
+    """
     for position in reversed(range(len(binned.axes))):
-        axis = binned.axes[position]
-        if len(binned.axes) > (len(reference) if reference else 1) and _is_extra(axis, reference):
-            filled = [i for i in range(axis.size) if binned.select(position, i).values.any()]
-            if len(filled) > 1 or not axis.size:
-                raise InputError(
-                    f"{binned.argument} must hold one sample, but its axis ({axis}) has "
-                    f"{len(filled)} filled. Select one label, or sum those that belong together."
-                )
-            binned = binned.select(position, filled[0] if filled else 0)
+        axis, fewest = binned.axes[position], 2 if reference is None else 1
+        if len(binned.axes) <= fewest or not _is_extra(axis, reference or ()):
+            continue
+        filled = [at for at in range(axis.size) if binned.select(position, at).values.any()]
+        if len(filled) > 1 and reference is None and not holds_samples(axis):
+            continue
+        if len(filled) > 1 or not axis.size:
+            raise InputError(
+                f"{binned.argument} must hold one sample, but its axis ({axis}) has "
+                f"{len(filled)} filled. Select one label, or sum those that belong together."
+            )
+        binned = binned.select(position, filled[0] if filled else 0)
     return binned
 
 
@@ -167,24 +172,3 @@ def _samples_of(
             "that histogram itself as background."
         )
     return {str(name): next(iter((filled or parts).values()), binned)}
-
-
-def pair_labels(labels: Iterable[str]) -> dict[str, dict[str, str]]:
-    """For each systematic, sorted by name, the labels of its "up" and "down" sides."""
-    known = sorted(set(labels))
-    loose = [match for label in known if (match := _ANY_ENDING.fullmatch(label))]
-    pairs: dict[str, dict[str, str]] = {}
-    for label in known:
-        name, ending = label, "up"
-        if match := _CLEAR_ENDING.fullmatch(label):
-            name, ending = match[1], match[2] or match[3]
-        elif (match := _ANY_ENDING.fullmatch(label)) and sum(m[1] == match[1] for m in loose) > 1:
-            name, ending = match[1], match[2]
-        side = "up" if ending.lower() == "up" else "down"
-        if side in pairs.setdefault(name, {}):
-            raise InputError(
-                f"variation_axis: the labels {pairs[name][side]!r} and {label!r} both mean the "
-                f"{side} side of {name!r}. Rename one."
-            )
-        pairs[name][side] = label
-    return dict(sorted(pairs.items()))

@@ -137,6 +137,11 @@ class Channel(Report):
         return to_hist(arrays.reco_axes, arrays.data, arrays.data * arrays.data_scale)
 
     @property
+    def data_weights(self) -> hist.Hist[Any]:
+        """The weight of one effective event in each bin: 1 for Poisson data."""
+        return to_hist(self._arrays.reco_axes, self._arrays.data_scale)
+
+    @property
     def background(self) -> dict[str, hist.Hist[Any]]:
         """The background samples. Here and below, variances that are not known are zero."""
         arrays = self._arrays

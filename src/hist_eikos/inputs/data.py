@@ -6,12 +6,11 @@ import numpy as np
 
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
-from hist_eikos.inputs.arrays import ChannelArrays, ratio
+from hist_eikos.inputs.arrays import ChannelArrays
 from hist_eikos.inputs.binned import Binned
 from hist_eikos.inputs.corrections import refuse_bins
 
 DataErrors = Literal["poisson", "weighted"]
-_FAR_OFF = 50.0  # a factor that mismodelling does not explain
 
 
 def read_data(data: Binned, data_errors: DataErrors | None) -> tuple[Array, Array, list[str]]:
@@ -25,7 +24,7 @@ def read_data(data: Binned, data_errors: DataErrors | None) -> tuple[Array, Arra
         "Pass the observed counts, and give what you subtracted as background.",
     )
     counts, variances = data.values.flatten(), data.variances()
-    if data_errors == "weighted" and variances is None and data.sumw2 is None:
+    if data_errors == "weighted" and (variances is None or data.sumw2 is None):
         raise InputError(
             "data_errors='weighted' needs the sums of squared weights, which data does not store. "
             "Fill it with Weight storage."
@@ -42,7 +41,10 @@ def read_data(data: Binned, data_errors: DataErrors | None) -> tuple[Array, Arra
         "holds {:g} events with no variance",
         "Store the sum of squared weights, or pass data_errors='poisson'.",
     )
-    scale = ratio(variances.flatten(), counts, variances.sum() / counts.sum())
+    # An empty bin takes the weight of its neighbours, as weights can vary widely along a spectrum.
+    filled = np.flatnonzero(counts)
+    log_scale = np.log(variances.ravel()[filled] / counts[filled])
+    scale = np.exp(np.interp(np.arange(len(counts)), filled, log_scale))
     doubt = (
         f"data are weighted (variance over value is {scale.min():.3g} to {scale.max():.3g}), so "
         "the errors follow the stored variances. Pass data_errors='weighted' to confirm that, or "
@@ -51,8 +53,8 @@ def read_data(data: Binned, data_errors: DataErrors | None) -> tuple[Array, Arra
     return counts, scale, [doubt] if data_errors is None else []
 
 
-def check_prediction(channel: ChannelArrays) -> list[str]:
-    """Refuse data that the model cannot describe; return any doubt about the normalization."""
+def check_prediction(channel: ChannelArrays) -> None:
+    """Refuse data that the model cannot describe."""
     data, signal, background = channel.data, channel.signal.reco, channel.background
     predicted = signal + background
     refuse_bins(
@@ -69,15 +71,3 @@ def check_prediction(channel: ChannelArrays) -> list[str]:
         "missing background, merge the bin with a neighbour, or cut it from the range.",
         data,
     )
-    observed, excess = data.sum(), data.sum() - background.sum()
-    # A background alone can be off by tens of percent, which says nothing about a faint signal.
-    unexplained = excess > max(background.sum(), 10 * np.sqrt(data @ channel.data_scale))
-    too_low = unexplained and excess > _FAR_OFF * (signal.sum() or background.sum())
-    too_high = observed > 0 and predicted.sum() > _FAR_OFF * observed
-    if too_low or too_high:
-        return [
-            f"Check the normalization: data hold {observed:.4g} events, but the simulation "
-            f"predicts {signal.sum():.4g} signal and {background.sum():.4g} background events. "
-            "Scale response, truth, reco and background to the data's luminosity."
-        ]
-    return []

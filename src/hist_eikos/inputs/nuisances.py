@@ -10,7 +10,8 @@ from hist_eikos.inputs.alignment import aligned
 from hist_eikos.inputs.arrays import Nuisance, Shape, Side
 from hist_eikos.inputs.axes import Axes
 from hist_eikos.inputs.binned import Binned, Flow, read
-from hist_eikos.inputs.categories import Varied, pair_labels, split_samples
+from hist_eikos.inputs.categories import Varied, split_samples
+from hist_eikos.inputs.names import pair_labels
 from hist_eikos.inputs.signal import ROLES, SignalReader
 from hist_eikos.inputs.systematics import FreeNormalization, Normalization, Systematic, Variation
 
@@ -117,9 +118,8 @@ class NuisanceReader:
         if not is_named and self.backgrounds:
             samples = dict.fromkeys(self.backgrounds, samples["background"])
         if not isinstance(background, Mapping) and is_named:
-            # On a sample axis, a sample that was never filled stays nominal.
-            on_axis = hasattr(background, "values")
-            samples = {k: s for k, s in samples.items() if not on_axis or s.values.any()}
+            # On a sample axis or in its stack, a sample that was never filled stays nominal.
+            samples = {name: sample for name, sample in samples.items() if sample.values.any()}
         for name in samples:
             if name not in self.backgrounds:
                 raise unknown_name(argument, "sample", name, self.backgrounds)

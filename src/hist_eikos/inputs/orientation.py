@@ -1,18 +1,17 @@
 """Decide which of a response's axes are reco and which are truth."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hist_eikos.errors import InputError, unknown_name
-from hist_eikos.inputs.alignment import likeness, mismatch, placements
-from hist_eikos.inputs.axes import Axes, Axis, describe
+from hist_eikos.inputs.alignment import mismatch, placements
+from hist_eikos.inputs.axes import Axes, describe
 from hist_eikos.inputs.binned import Binned
+from hist_eikos.inputs.names import level, likeness
 
 AxisKeys = str | int | Sequence[str | int]
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
-_RECO = re.compile(r"reco.*|.*reco|rec|det|detector|meas|measured|smeared|observed")
-_TRUTH = re.compile(r"truth.*|.*truth|true|.*true|gen.*|.*gen|particle|parton")
 
 
 @dataclass(frozen=True)
@@ -72,11 +71,13 @@ def orient_like(varied: Binned, nominal: Binned, orientation: Orientation) -> Or
     if not found:
         raise mismatch(varied, nominal.axes, "response")
     count = len(orientation.reco)
+    # If the user overruled the nominal's names, the same names must not decide here.
+    has_levels = sum(map(level, reference[:count])) >= sum(map(level, reference[count:]))
 
-    def score(order: tuple[int, ...]) -> tuple[int, int, bool]:
+    def score(order: tuple[int, ...]) -> tuple[int, float, bool]:
         axes = [varied.axes[at] for at in order]
-        levels = sum(map(_level, axes[:count])) - sum(map(_level, axes[count:]))
-        return sum(map(likeness, reference, axes)), levels, order == usual
+        levels = sum(map(level, axes[:count])) - sum(map(level, axes[count:]))
+        return levels * has_levels, sum(map(likeness, reference, axes)), order == usual
 
     order = max(found, key=score)
     return Orientation(order[:count], order[count:], orientation.reason)
@@ -84,35 +85,15 @@ def orient_like(varied: Binned, nominal: Binned, orientation: Orientation) -> Or
 
 def _score(
     axes: Axes, option: tuple[tuple[int, ...], ...], data_axes: Axes, truth_axes: Axes | None
-) -> tuple[int, int, int]:
+) -> tuple[int, float]:
     reco, truth = ([axes[at] for at in part] for part in option)
     same = sum(map(likeness, data_axes, reco)) + sum(map(likeness, truth_axes or (), truth))
-    related = sum(map(_shared_words, data_axes, reco))
-    related += sum(map(_shared_words, truth_axes or (), truth))
-    return sum(map(_level, reco)) - sum(map(_level, truth)), same, related
-
-
-def _words(text: str) -> list[str]:
-    return [word.lower() for word in _WORDS.findall(text)]
-
-
-def _shared_words(first: Axis, second: Axis) -> int:
-    return len(set(_words(first.name or first.label)) & set(_words(second.name or second.label)))
-
-
-def _level(axis: Axis) -> int:
-    """+1 if the name, or else the label, says reco, and -1 if it says truth."""
-    for text in (axis.name, axis.label):
-        if any(map(_RECO.fullmatch, _words(text.replace("recoil", "").replace("Recoil", "")))):
-            return 1
-        if any(map(_TRUTH.fullmatch, _words(text))):
-            return -1
-    return 0
+    return sum(map(level, reco)) - sum(map(level, truth)), same
 
 
 def _positions(keys: AxisKeys, axes: Axes) -> tuple[int, ...]:
     positions = []
-    for key in keys if isinstance(keys, list | tuple) else [keys]:
+    for key in np.ravel(np.array(keys, dtype=object)):
         if isinstance(key, str):
             named = [at for at, axis in enumerate(axes) if key in (axis.name, axis.label)]
             # uproot's own names for the axes.

@@ -7,11 +7,19 @@ import numpy as np
 
 from hist_eikos._types import Histogram
 from hist_eikos.errors import InputError, listed, unknown_name
+from hist_eikos.inputs.alignment import with_unseen_categories
 from hist_eikos.inputs.arrays import ChannelArrays, Shape, Side, Signal
 from hist_eikos.inputs.axes import size_of
 from hist_eikos.inputs.binned import MOST_PARAMETERS, Binned, Flow, read
-from hist_eikos.inputs.categories import split_samples, split_variations, without_sample_axes
+from hist_eikos.inputs.categories import (
+    Varied,
+    holds_samples,
+    split_samples,
+    split_variations,
+    without_sample_axes,
+)
 from hist_eikos.inputs.data import DataErrors, check_prediction, read_data
+from hist_eikos.inputs.doubts import scale_doubts, summed_flow_doubts
 from hist_eikos.inputs.nuisances import Declared, NuisanceReader, from_labels
 from hist_eikos.inputs.orientation import AxisKeys
 from hist_eikos.inputs.signal import SignalReader
@@ -34,7 +42,7 @@ def read_channel(
     given = {role: read(histogram, role) for role, histogram in signal.items()}
     parts = {role: split_variations(binned, variation_axis) for role, binned in given.items()}
     varied_data = split_variations(read(data, "data"), variation_axis)
-    observed = without_sample_axes(varied_data.nominal)
+    observed = _on_reco_axes(varied_data.nominal, parts.get("response"))
     axes = observed.axes
     _check_size(size_of(axes), "reco bins in data")
     given_samples = split_samples(background, "background", axes, variation_axis)
@@ -95,7 +103,19 @@ def read_channel(
     )
     if not channel.has_truth:
         channel = _scaled_to_data(channel)
-    return replace(channel, doubts=(*doubts, *check_prediction(channel)))
+    check_prediction(channel)
+    doubts += [*scale_doubts(channel), *(reader.doubts if reader else ())]
+    doubts += summed_flow_doubts(nominals) if flow == "sum" else ()
+    return replace(channel, doubts=tuple(dict.fromkeys(doubts)))
+
+
+def _on_reco_axes(data: Binned, response: Varied | None) -> Binned:
+    if response is None:
+        return without_sample_axes(
+            data, tuple(axis for axis in data.axes if not holds_samples(axis))
+        )
+    axes = without_sample_axes(response.nominal).axes
+    return with_unseen_categories(without_sample_axes(data, axes), axes)
 
 
 def _check_size(count: int, what: str) -> None:

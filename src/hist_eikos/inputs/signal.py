@@ -44,8 +44,9 @@ class SignalReader:
         self._check_roles(parts, "")
         self.has_truth = not probabilities or "truth" in parts
         self.notes: list[str] = []
+        self.doubts: list[str] = []
         truth = parts.get("truth", parts.get("efficiency"))
-        truth_axes = None if truth is None else without_sample_axes(truth).axes
+        truth_axes = None if truth is None else without_sample_axes(truth, self._response.axes).axes
         self._orientation = orient(self._response, data_axes, truth_axes, reco_keys)
         self.axes = {"reco": data_axes, "truth": self._truth_axes(truth_axes)}
         try:
@@ -57,6 +58,7 @@ class SignalReader:
                     f"round (transposed): if so, pass reco_axes={list(self._orientation.truth)}."
                 ) from None
             raise
+        self._in_flow = self._levels_in_flow(parts)
         reco, truth_positions = self._orientation.reco, self._orientation.truth
         self.notes.insert(
             0,
@@ -80,7 +82,8 @@ class SignalReader:
         if "response" in parts:
             varied = without_sample_axes(parts["response"], self._response.axes)
             orientation = orient_like(varied, self._response, self._orientation)
-            response = self._matrix(self._oriented(varied, orientation).in_range(self._flow).values)
+            oriented = self._oriented(varied, orientation)
+            response = self._matrix(oriented.in_range(self._flow).values)
         elif self._probabilities:
             response = ratio(response, nominal.truth)
         truth = self._given(parts, "truth", response)[0]
@@ -92,12 +95,43 @@ class SignalReader:
         if reco is None:
             reco = nominal.reco * ratio(response.sum(axis=1), nominal.response.sum(axis=1), 1.0)
         signal = Signal(response, truth, reco)
+        for level in self._in_flow if "response" in parts else ():
+            own, used = self._projection(oriented, level, self._flow)[0], getattr(signal, level)
+            if not {level, _LEVELS[level][0]} & parts.keys() and not np.allclose(
+                own, used, rtol=1e-3
+            ):
+                self.doubts.append(
+                    f"{argument} keeps the nominal {level} level, although its response's flow "
+                    "bins imply another. If they hold its unmatched events, pass its projection "
+                    f"as {level}."
+                )
         check_signal(signal, None, self.axes, f"{argument}: ", nominal)
         if (lost := np.flatnonzero((truth == 0) & (nominal.truth > 0))).size:
             self.notes.append(
                 f"{argument} has no events in truth bins {lost.tolist()}: nominal there."
             )
         return Side(signal=signal)
+
+    def _levels_in_flow(self, parts: Mapping[str, Binned]) -> list[str]:
+        """The levels whose unmatched events lie in the response's flow bins, as in TUnfold.
+
+        Events that migrate out of range come from near the ends; these come from every bin.
+        """
+        oriented, levels = self._oriented(self._response, self._orientation), []
+        inner = self._matrix(oriented.in_range("drop").values)
+        for level, (fraction, summed) in _LEVELS.items():
+            matched = inner.sum(axis=summed)
+            outside = self._projection(oriented, level, "drop")[0] - matched
+            if np.count_nonzero(matched) > 2 and (outside > 0.01 * matched)[matched > 0].all():
+                if self._flow == "sum":
+                    self.doubts.append(
+                        f"flow='sum': the response's flow bins hold events of every {level} bin, "
+                        "which now count as lying in an edge bin. If they are unmatched events, as "
+                        "in TUnfold's layout, use flow='drop'."
+                    )
+                elif not {level, fraction} & parts.keys():
+                    levels.append(level)
+        return levels
 
     def _check_roles(self, parts: Mapping[str, Binned], where: str) -> None:
         for level, (fraction, _) in _LEVELS.items():
@@ -152,7 +186,7 @@ class SignalReader:
             if values is None and self._probabilities:
                 values = np.ones(response.shape[1]) if level == "truth" else response.sum(axis=1)
             elif values is None:
-                values, spread = self._projection(oriented, level)
+                values, spread = self._projection(oriented, level, self._flow)
             if variance is not None and spread is None:
                 # Unknown weights are taken to be those of the matched events.
                 typical = variance.sum() / (np.abs(response).sum() or 1)
@@ -202,12 +236,12 @@ class SignalReader:
         owner = "data" if level == "reco" else "the response's truth axis"
         return aligned(binned, self.axes[level], owner).in_range(self._flow).checked()
 
-    def _projection(self, oriented: Binned, level: str) -> tuple[Array, Array | None]:
+    def _projection(self, oriented: Binned, level: str, flow: Flow) -> tuple[Array, Array | None]:
         """The sum over the other level's axes, whose flow bins hold the misses or the fakes."""
         count = len(self.axes["reco"])
         reco, truth = tuple(range(count)), tuple(range(count, len(oriented.axes)))
         kept, summed = (reco, truth) if level == "reco" else (truth, reco)
-        part = oriented.in_range(self._flow, kept)
+        part = oriented.in_range(flow, kept)
         variances = part.variances()
         spread = None if variances is None else variances.sum(axis=summed).flatten()
         return part.values.sum(axis=summed).flatten(), spread
@@ -234,5 +268,8 @@ class SignalReader:
             (matched != 0) & ~(np.isfinite(values) & (values > 0)),
             "is {}, although the response has events there",
             f"Give the response's projection divided by the {level} spectrum.",
+        )
+        binned.refuse(
+            (matched != 0) & (values > 2), "is {:g}, far above 1", "Give a fraction, not percent."
         )
         return ratio(matched, np.nan_to_num(values)).flatten(), None

@@ -1,13 +1,14 @@
 """Write a result as a HEPData submission."""
 
-import tarfile
+import re
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
 from hist_eikos.errors import InputError
 from hist_eikos.inputs.numbers import one_of, optional_text
-from hist_eikos.io.atomic import PathLike
+from hist_eikos.io.atomic import PathLike, as_path
 from hist_eikos.io.export import exported_parts
 from hist_eikos.results.impacts import By
 from hist_eikos.results.result import Result
@@ -23,19 +24,20 @@ def write_hepdata(
 ) -> None:
     """Write the cross-sections with their signed breakdown and matrices, ready for upload.
 
-    The directory gets ``submission.yaml``, one file per table, and ``submission.tar.gz`` with
-    all of them. This needs the ``hepdata`` extra.
+    The directory gets ``submission.yaml`` and one file per table; zip them to upload. This needs
+    the ``hepdata`` extra.
 
     Args:
         result: The fit.
         directory: Where to write; it is made if need be.
         unit: The unit of the cross-section, such as ``"fb"``: that of 1 / luminosity.
         by: ``"source"`` for a signed error per nuisance, or ``"group"`` for their sums.
-        overwrite: Whether to replace files of the same names, such as an earlier submission.
+        overwrite: Whether to replace an earlier submission, or other files of the same names.
     """
     try:
-        import hepdata_lib
-
+        # hepdata_lib warns on import, and adds a warning filter of its own.
+        with warnings.catch_warnings(action="ignore"):
+            import hepdata_lib
         from hist_eikos.io import hepdata_tables
     except ImportError as error:
         raise ImportError(
@@ -51,7 +53,7 @@ def write_hepdata(
         "comment": f"Unfolded with hist-eikos {result.versions['hist-eikos']}, by the Eikos method "
         f"of R. Di Sipio. Values are posterior means. {result.diagnostics!r}",
     }
-    folder = Path(directory)
+    folder = as_path(directory, "directory")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"directory: {str(directory)!r} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -62,21 +64,26 @@ def write_hepdata(
                 f"directory: {str(directory)!r} already holds {taken[0]}. Choose another, or pass "
                 "overwrite=True."
             )
+        earlier = _listed_tables(folder)
         for file in files:
             file.replace(folder / file.name)
+        for name in earlier - {file.name for file in files}:
+            (folder / name).unlink()
 
 
 def _write(header: dict[str, Any], tables: list[Any], scratch: Path) -> list[Path]:
-    """In place of hepdata_lib's create_files, which puts its archive in the current directory."""
+    """In place of hepdata_lib's create_files, which puts an archive in the current directory."""
     import yaml
 
-    record = scratch / "record"
-    record.mkdir()
-    (record / "submission.yaml").write_text(yaml.safe_dump(header, explicit_start=True))
+    (scratch / "submission.yaml").write_text(yaml.safe_dump(header, explicit_start=True))
     for table in tables:
-        table.write_yaml(str(record))
-    files = sorted(record.iterdir())
-    with tarfile.open(scratch / "submission.tar.gz", "w:gz") as archive:
-        for file in files:
-            archive.add(file, arcname=file.name)
-    return [*files, scratch / "submission.tar.gz"]
+        table.write_yaml(str(scratch))
+    return sorted(scratch.iterdir())
+
+
+def _listed_tables(folder: Path) -> set[str]:
+    """The table files of the submission that is being replaced."""
+    if not (index := folder / "submission.yaml").exists():
+        return set()
+    listed = re.findall(r"^data_file: (\S+)$", index.read_text(errors="replace"), re.MULTILINE)
+    return {file.name for file in folder.glob("*.yaml") if file.name in listed}

@@ -1,7 +1,6 @@
 """Save and load a whole result as one netCDF file."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import xarray as xr
 
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
-from hist_eikos.io.atomic import PathLike, replacing
+from hist_eikos.io.atomic import PathLike, as_path, replacing
 from hist_eikos.io.layout import decode, encode
 from hist_eikos.model.combination import Combination
 from hist_eikos.model.model import Draws, Model
@@ -36,6 +35,7 @@ def save(result: Result, path: PathLike) -> None:
         "options": result.options,
         "diagnostics": result.diagnostics,
         "trials": record.trials,
+        "factors": record.model.factors,
         "versions": record.versions,
         "part": part_of(result),
     }
@@ -76,7 +76,7 @@ def load(path: PathLike) -> Result:
         InputError: If the file is damaged, is not a result, or comes from a newer release.
     """
     name = repr(str(path))
-    with Path(path).open("rb") as file:
+    with as_path(path).open("rb") as file:
         try:
             with xr.open_datatree(file, engine="h5netcdf") as tree:
                 version = tree.attrs.get(_MARK)
@@ -111,7 +111,7 @@ def _result(tree: xr.DataTree) -> Result:
     )
     with single_threaded():
         setup = Setup(Combination(contents["channels"]), contents["options"], trials[0])
-        model = Model(setup, trials[-1])
+        model = Model(setup, trials[-1], contents["factors"])
     sizes = {
         "yields": len(model.trial),
         "nuisances": len(model.held),

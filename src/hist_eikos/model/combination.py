@@ -1,20 +1,20 @@
 """Channels stacked into one linear model of the yields."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from hist_eikos._types import Array, Mask
 from hist_eikos.errors import InputError, listed
+from hist_eikos.inputs.alignment import best_placement
 from hist_eikos.inputs.arrays import ChannelArrays
 from hist_eikos.inputs.axes import Axes, bin_text, describe, size_of, volumes
 from hist_eikos.inputs.binned import Flow
 from hist_eikos.inputs.systematics import FreeNormalization, Normalization
 from hist_eikos.model.folding import folding_matrix, sample_shifts
 from hist_eikos.model.regularization import Neighbours, neighbours
-from hist_eikos.model.simulation import simulation_shifts
+from hist_eikos.model.simulation import fluctuations, shifts_of
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,14 @@ class Combination:
         bins, exposure = self._exposure(channel)
         return exposure * yields[bins]
 
-    def shifts(self, trial: Array) -> tuple[Array, Array]:
+    def shifts(self, trial: Array, factors: Mapping[str, float]) -> tuple[Array, Array]:
         """The odd and even parts of each nuisance's shift: ``odd * x + even * abs(x)``."""
         column = {name: index for index, name in enumerate(self.sources)}
         up, down = np.zeros((2, len(column), len(self.data)))
         for channel, rows in zip(self.channels, self.rows, strict=True):
-            for name, _, above, below in sample_shifts(channel, self.yields_in(channel, trial)):
+            for name, _, above, below in sample_shifts(
+                channel, self.yields_in(channel, trial), factors
+            ):
                 up[column[name], rows] += above
                 down[column[name], rows] += below
         even = (up + down) / 2
@@ -95,11 +97,15 @@ class Combination:
         even[(np.abs(even) <= rounding).all(axis=1)] = 0
         return (up - down).T / 2 * self.fitted[:, None], even.T * self.fitted[:, None]
 
-    def simulation_shifts(self, trial: Array) -> Array:
-        """The shifts from the simulation's statistics, independent between channels."""
-        blocks = [simulation_shifts(c, self.yields_in(c, trial)) for c in self.channels]
-        shifts: Array = block_diag(*blocks) * self.fitted[:, None]
-        return shifts
+    def simulation_shifts(self, trial: Array, factors: Mapping[str, float]) -> Array:
+        """The shifts from the simulation's statistics."""
+        samples = [
+            sample
+            for channel, rows in zip(self.channels, self.rows, strict=True)
+            for sample in fluctuations(channel, rows, self.yields_in(channel, trial), factors)
+        ]
+        signal = np.concatenate([channel.signal.reco for channel in self.channels])
+        return shifts_of(samples, signal + self.background)
 
     def neighbours(self) -> Neighbours:
         """The runs of three neighbouring truth bins, none of them empty."""
@@ -181,14 +187,8 @@ def _observables(
 
 
 def _same_bins(axes: Axes, wanted: Axes) -> bool:
-    names, wanted_names = ([axis.name for axis in group] for group in (axes, wanted))
-    is_reordered = names != wanted_names and sorted(names) == sorted(wanted_names)
-    pairs = zip(wanted, axes, strict=False)
-    return (
-        len(axes) == len(wanted)
-        and not is_reordered
-        and all(w.matches(a) and w.categories == a.categories for w, a in pairs)
-    )
+    in_order = best_placement(wanted, axes) == tuple(range(len(axes)))
+    return in_order and [a.categories for a in axes] == [w.categories for w in wanted]
 
 
 def _sources(channels: Sequence[ChannelArrays]) -> dict[str, Source]:

@@ -1,11 +1,12 @@
 """From truth-level yields to reco-level counts, and how each nuisance shifts those."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from hist_eikos._types import Array
 from hist_eikos.inputs.arrays import ChannelArrays, Shape, Side, Signal, ratio
+from hist_eikos.inputs.systematics import FreeNormalization
 
 
 def folding_matrix(signal: Signal) -> Array:
@@ -20,8 +21,20 @@ def folding_matrix(signal: Signal) -> Array:
     return matrix
 
 
-def sample_shifts(channel: ChannelArrays, trial: Array) -> Iterator[tuple[str, str, Array, Array]]:
+def sample_scales(channel: ChannelArrays, factors: Mapping[str, float]) -> dict[str, float]:
+    """Each sample's size relative to its simulation, given the free normalizations' factors."""
+    scales = dict.fromkeys(["signal", *channel.backgrounds], 1.0)
+    for name, nuisance in channel.nuisances.items():
+        for sample in nuisance.samples if isinstance(nuisance, FreeNormalization) else ():
+            scales[sample] += factors.get(name, 1.0) - 1
+    return scales
+
+
+def sample_shifts(
+    channel: ChannelArrays, trial: Array, factors: Mapping[str, float]
+) -> Iterator[tuple[str, str, Array, Array]]:
     """For each nuisance and each sample that it moves: their names, and the up and down shifts."""
+    scales = sample_scales(channel, factors)
     folded = folding_matrix(channel.signal) @ trial
     for name, nuisance in channel.nuisances.items():
         if isinstance(nuisance, Shape):
@@ -31,10 +44,17 @@ def sample_shifts(channel: ChannelArrays, trial: Array) -> Iterator[tuple[str, s
             if nuisance.down is None:
                 down = {sample: -change for sample, change in up.items()}
             for sample in up | down:
-                yield name, sample, up.get(sample, 0 * folded), down.get(sample, 0 * folded)
+                above, below = (
+                    scales[sample] * side.get(sample, 0 * folded) for side in (up, down)
+                )
+                yield name, sample, above, below
         else:
-            size = getattr(nuisance, "uncertainty", 1.0)
             for sample in nuisance.samples or ():
+                size = (
+                    1.0
+                    if isinstance(nuisance, FreeNormalization)
+                    else nuisance.uncertainty * scales[sample]
+                )
                 shift = size * (folded if sample == "signal" else channel.backgrounds[sample])
                 yield name, sample, shift, -shift
 

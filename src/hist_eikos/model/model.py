@@ -1,5 +1,6 @@
 """The model at one trial spectrum: its parameters and their posterior."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -28,12 +29,16 @@ class Draws(NamedTuple):
 class Model:
     """The parameters are the filled bins' ``yields / trial``, the free nuisances, then mc_stat."""
 
-    def __init__(self, setup: Setup, trial: Array) -> None:
+    def __init__(
+        self, setup: Setup, trial: Array, factors: Mapping[str, float] | None = None
+    ) -> None:
         self.setup, self.trial = setup, trial
+        # The free normalizations' own trial values, at which their samples' shifts are taken.
+        self.factors = dict(factors or {})
         self.combination = combination = setup.combination
         fixed = setup.options.fixed
-        self.odd, self.even = combination.shifts(trial)
-        self.simulation = combination.simulation_shifts(trial)
+        self.odd, self.even = combination.shifts(trial, self.factors)
+        self.simulation = combination.simulation_shifts(trial, self.factors)
         self.floating = np.array([name not in fixed for name in combination.sources], dtype=bool)
         self.nominal = np.array([source.nominal for source in combination.sources.values()])
         self.held = np.array([fixed.get(n, s.nominal) for n, s in combination.sources.items()])

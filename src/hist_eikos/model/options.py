@@ -57,10 +57,10 @@ class Setup:
     start: Array  # the first trial spectrum
     progress: bool | None = False
 
-    def with_data(self, data: Array, data_scale: Array) -> "Setup":
-        """The same fit of other counts."""
+    def with_data(self, data: Array) -> "Setup":
+        """The same fit of other counts, with the same weights."""
         channels = [
-            replace(channel, data=data[rows], data_scale=data_scale[rows], doubts=())
+            replace(channel, data=data[rows], doubts=())
             for channel, rows in zip(self.combination.channels, self.combination.rows, strict=True)
         ]
         return replace(self, combination=Combination(channels))
@@ -186,7 +186,7 @@ def _check_proper(combination: Combination, options: Options) -> None:
         totals = dict(
             zip(
                 combination.sources,
-                combination.shifts(combination.truth)[0].sum(axis=0),
+                combination.shifts(combination.truth, {})[0].sum(axis=0),
                 strict=True,
             )
         )

@@ -15,8 +15,9 @@ class Penalty(Protocol):
     def __call__(self, theta: Array) -> Array:
         """The penalty of each row of parameters."""
 
-    def sides(self, theta: Array) -> Mask:
-        """On which side of each pole each row of parameters lies."""
+    @property
+    def poles(self) -> Array:
+        """One row per pole, which lies where its product with the first parameters is zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,11 @@ class Posterior:
         if self.penalty is not None:
             total -= self.penalty(theta)
         return np.where(allowed & np.isfinite(total), total, -np.inf)
+
+    def sides(self, theta: Array) -> Mask:
+        """On which side of each of the penalty's poles each row of parameters lies."""
+        poles = np.zeros((0, 0)) if self.penalty is None else self.penalty.poles
+        return theta[..., : poles.shape[1]] @ poles.T > 0
 
     def prior_matrix(self) -> Array:
         """The precision matrix of the Gaussian prior and the smoothing together."""

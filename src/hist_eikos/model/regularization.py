@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hist_eikos._types import Array, Indices, Mask
+from hist_eikos._types import Array, Indices
 from hist_eikos.inputs.axes import Axes, shape_of
 from hist_eikos.inputs.numbers import number
 
@@ -98,16 +98,12 @@ class CurvaturePenalty:
 
     alpha: float
     difference: Array  # of neighbouring slopes
-    total: Array  # their sum
+    poles: Array  # their sum
 
     def __call__(self, theta: Array) -> Array:
         """The penalty of each row of parameters."""
-        ratios = theta[:, : self.total.shape[1]]
+        ratios = theta[:, : self.poles.shape[1]]
         with np.errstate(divide="ignore", invalid="ignore"):
-            terms = np.abs((ratios @ self.difference.T) / (ratios @ self.total.T))
+            terms = np.abs((ratios @ self.difference.T) / (ratios @ self.poles.T))
         penalty: Array = self.alpha * terms.sum(axis=1)
         return penalty
-
-    def sides(self, theta: Array) -> Mask:
-        """On which side of each pole each row of parameters lies."""
-        return theta[..., : self.total.shape[1]] @ self.total.T > 0

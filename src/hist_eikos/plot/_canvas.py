@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cbook import is_math_text
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase, SubFigure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from matplotlib.ticker import NullLocator
@@ -53,15 +53,19 @@ def figure(fig: FigureBase | None, width: float = 1, height: float = 1) -> Figur
     """The given figure, or a new one of this size relative to the style's."""
     usual = plt.rcParams["figure.figsize"]
     if fig is not None:
+        expect(fig, "fig", Figure, SubFigure)
         return fig
     return plt.figure(figsize=(width * usual[0], height * usual[1]), layout="constrained")
 
 
 def panel(ax: Axes | None, fig: FigureBase | None, width: float = 1, height: float = 1) -> Axes:
     """The given panel, or a new one."""
-    if ax is not None and fig is not None and ax.figure is not fig:
+    if ax is None:
+        return figure(fig, width, height).add_subplot()
+    expect(ax, "ax", Axes)
+    if fig is not None and ax.figure is not fig:
         raise InputError("ax does not belong to fig. Give only one of them.")
-    return ax or figure(fig, width, height).add_subplot()
+    return ax
 
 
 def ratio_panel(ax: Axes) -> Axes:

@@ -92,8 +92,8 @@ def trace(
         raise InputError("labels must name one quantity for ax, or one or more for fig.")
     chains = [result.draws(label) for label in chosen]
     axes = (
-        [ax]
-        if ax
+        [panel(ax, fig)]
+        if ax is not None
         else list(
             figure(fig, 1, max(1, 0.4 * len(chosen))).subplots(
                 len(chosen), sharex=True, squeeze=False

@@ -70,7 +70,8 @@ def correlation(
         raise InputError(
             "source must hold correlations, with dims row and column, and not be empty."
         )
-    for label in labels or ():
+    labels = [] if labels is None else np.ravel(np.array(labels, dtype=object)).tolist()
+    for label in labels:
         if label not in matrix["row"].values.tolist():
             raise unknown_name("labels", "row", label, map(str, matrix["row"].values))
     if labels:

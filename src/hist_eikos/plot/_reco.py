@@ -68,11 +68,11 @@ def _stack(
         )
         artists[name] = layer[0].stairs
     label, lower, upper = band
-    counts, errors = flat(channel.data)
+    counts, weights = channel.data.values().ravel(), channel.data_weights.values().ravel()
     for target, unit in ((lower_panel, top[-1]), (ax, width)):
         artists[label] = bins.band(target, over(lower, unit), over(upper, unit), **HATCHED)
         points = bins.points(
-            target, over(counts, unit), np.abs(over(_poisson_bars(counts, errors), unit))
+            target, over(counts, unit), np.abs(over(_poisson_bars(counts, weights), unit))
         )
     artists = {"Data": points} | artists
     ax.set_ylabel("Events" if is_uniform else "Events / bin width")
@@ -82,11 +82,8 @@ def _stack(
     return drawn([ax, lower_panel], artists)
 
 
-def _poisson_bars(counts: Array, errors: Array) -> Array:
+def _poisson_bars(counts: Array, scale: Array) -> Array:
     """Garwood's 68% intervals, in effective events if the data are weighted."""
-    scale = np.nan_to_num(
-        over(errors**2, counts), nan=(errors @ errors) / counts.sum() if counts.any() else 1
-    )
     events = counts / scale
     lower = np.where(events > 0, gammaincinv(events.clip(1e-9), 0.1587), 0)
     return scale * np.array([events - lower, gammaincinv(events + 1, 0.8413) - events])

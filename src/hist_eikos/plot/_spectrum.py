@@ -38,7 +38,7 @@ def spectrum(
     spectrum: Spectrum,
     *,
     theory: Mapping[str, Histogram] | None = None,
-    levels: Sequence[float] = (ONE_SIGMA, 0.95),
+    levels: float | Sequence[float] = (ONE_SIGMA, 0.95),
     ratio: bool = True,
     along: str | int = 0,
     ax: Axes | None = None,
@@ -58,6 +58,8 @@ def spectrum(
     """
     expect(spectrum, "spectrum", Spectrum)
     expect({} if theory is None else theory, "theory", dict, Mapping)
+    if not spectrum.draws.size:
+        raise InputError("spectrum has no bins to draw: the fit has no nuisances.")
     histogram = spectrum.hist
     names = [axis.name for axis in histogram.axes]
     if along not in (*filter(None, names), *range(len(names))):
@@ -76,12 +78,12 @@ def spectrum(
     mean = slices(histogram)
     bands = {
         level: [slices(end) for end in spectrum.band(level)]
-        for level in sorted(levels, reverse=True)
+        for level in sorted(np.ravel(levels).tolist(), reverse=True)
     }
     curves = {str(label): slices(spectrum.scale(truth)) for label, truth in (theory or {}).items()}
     columns = min(len(mean), max(3, math.ceil(len(mean) ** 0.5))) if len(mean) != 4 else 2
     rows, scale = math.ceil(len(mean) / columns), 0.85 if others else 1
-    canvas = None if ax else figure(fig, scale * columns, scale * rows)
+    canvas = None if ax is not None else figure(fig, scale * columns, scale * rows)
     bins, axes, artists = Bins([histogram.axes[position]]), [], []
     for index, cell in enumerate(np.ndindex(*map(len, others))):
         main = panel(ax, fig) if canvas is None else canvas.add_subplot(rows, columns, index + 1)

@@ -37,14 +37,16 @@ def pulls(result: Result, *, ax: Axes | None = None, fig: FigureBase | None = No
     """
     names = _nuisances(result)
     values, errors = flat(result.nuisances.hist)
-    columns = 1 if ax else math.ceil(len(names) / _ROWS)
+    columns = 1 if ax is not None else math.ceil(len(names) / _ROWS)
     rows = math.ceil(len(names) / columns)
     em = 0.8 * rcParams["font.size"] / 72
     usual = rcParams["figure.figsize"]
     width = columns * em * (14 + 0.6 * max(map(len, names))) / usual[0]
     size = max(width, 0.8), em * (1.5 * rows + 6) / usual[1]
     axes = (
-        [ax] if ax else list(figure(fig, *size).subplots(1, columns, sharex=True, squeeze=False)[0])
+        [panel(ax, fig)]
+        if ax is not None
+        else list(figure(fig, *size).subplots(1, columns, sharex=True, squeeze=False)[0])
     )
     artists, free = {}, set(result.free_normalizations)
     for column, target in reversed(list(enumerate(axes))):

@@ -22,6 +22,7 @@ from hist_eikos.results.record import Record
 
 By = Literal["source", "group"]
 _AT_WALL = 0.3  # standard deviations
+_WALL_REACH = 0.02  # of an empty bin's spread; a parameter that moves it less cannot feel its wall
 _WALL_SHARE = 0.002  # of the draws that near, above which the identity's boundary term matters
 
 
@@ -104,8 +105,9 @@ def _far_from_walls(posterior: Posterior, theta: Array, mean: Array, yields: sli
     width = theta.std(axis=0)
     usable = ~(touches(theta - posterior.lower, width) | touches(posterior.upper - theta, width))
     walls = (posterior.counts < 3) & touches(mean, mean.std(axis=0))
-    usable &= ~posterior.linear[walls].any(axis=0)
-    usable[posterior.kinked] &= ~posterior.kink[walls].any(axis=0)
+    reach = np.abs(posterior.linear[walls])
+    reach[:, posterior.kinked] += np.abs(posterior.kink[walls])
+    usable &= (reach * width < _WALL_REACH * mean[:, walls].std(axis=0)[:, None]).all(axis=0)
     if posterior.penalty is not None:  # it has poles
         usable[yields] = False
     return usable

@@ -21,7 +21,7 @@ def fitted_samples(record: Record, index: int) -> dict[str, Array]:
     above = dict(zip(combination.sources, moved.clip(0).mean(axis=0), strict=True))
     below = dict(zip(combination.sources, (-moved).clip(0).mean(axis=0), strict=True))
     for name, sample, up, down in sample_shifts(
-        channel, combination.yields_in(channel, model.trial)
+        channel, combination.yields_in(channel, model.trial), model.factors
     ):
         samples[sample] += above[name] * up + below[name] * down
     # The shift from the simulation's statistics belongs to no one sample, so all share it.

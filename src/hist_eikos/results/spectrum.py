@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 from hist_eikos._report import Blocks, Report
 from hist_eikos._types import Array, Histogram
 from hist_eikos.errors import InputError, unknown_name
-from hist_eikos.inputs.alignment import read_yields
+from hist_eikos.inputs.alignment import read_projected
 from hist_eikos.inputs.axes import Axes, bin_text, shape_of, size_of, to_hist, volumes
 from hist_eikos.inputs.binned import Flow
 from hist_eikos.inputs.numbers import tails
@@ -148,12 +148,7 @@ class Spectrum(Report):
         view = self._view
         if view.quantity in ("nuisances", "prediction"):
             raise InputError(f"truth cannot be compared with the {view.quantity}. Use the yields.")
-        try:
-            counts = read_yields(truth, "truth", view.axes, view.flow)[None]
-        except InputError:
-            if view.axes == view.fitted_axes:
-                raise
-            counts = view.projected(read_yields(truth, "truth", view.fitted_axes, view.flow)[None])
+        counts = read_projected(truth, view.fitted_axes, view.kept, view.flow)[None]
         if view.quantity == "normalized" and not counts.sum() > 0:
             raise InputError("truth has no events in range, so it cannot be normalized.")
         return to_hist(view.axes, view.scaled(counts))

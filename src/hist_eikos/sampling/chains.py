@@ -11,7 +11,7 @@ from hist_eikos.errors import listed
 from hist_eikos.model.posterior import Posterior
 from hist_eikos.sampling.convergence import Convergence, assess
 from hist_eikos.sampling.cube import Cube, Map
-from hist_eikos.sampling.transport import Transport
+from hist_eikos.sampling.mixture import cube_for
 from hist_eikos.sampling.walkers import Walkers, strides_for
 from hist_eikos.sampling.warmup import warm_up
 
@@ -57,7 +57,12 @@ def sample(
     count = 2 * int(np.clip(round(_DRAWS_PER_ESS * goal.ess / goal.length), *_WALKERS) // 2)
     budget = goal.max_steps or int(min(_MOST_STEPS, _MOST_UPDATES / (count * posterior.size)))
     most_draws = max(goal.length, int(_MOST_VALUES / (count * posterior.size)))
-    pool = warm_up(Cube(posterior, transport or Transport(posterior)), count, rng)
+    cube = (
+        cube_for(posterior, rng)
+        if transport is None
+        else Cube(posterior, transport, posterior.size)
+    )
+    pool = warm_up(cube, count, rng)
     walkers = Walkers(pool.cube, pool.starts(count, rng), strides_for(pool.acceptance), rng)
     del pool
     thin = _burn_in(walkers, budget)
@@ -126,7 +131,7 @@ def find_faults(
     if stuck := np.count_nonzero(convergence.stuck):
         faults.append(f"{stuck} of {draws.shape[1]} walkers are stuck: they hardly move.")
     if posterior.penalty is not None:
-        share = posterior.penalty.sides(draws).mean(axis=0)
+        share = posterior.sides(draws).mean(axis=0)
         overall = share.mean(axis=0)
         if (share.var(axis=0) > _APART * overall * (1 - overall)).any():
             faults.append(

@@ -27,6 +27,7 @@ class Cube:
 
     posterior: Posterior
     transport: Map
+    size: int  # of the cube; a mixture has one dimension more than the posterior
 
     def __call__(self, position: Array) -> tuple[Array, Array]:
         """The log density and the parameters at each row of positions."""

@@ -6,7 +6,9 @@ bound, the tie between a nuisance and its absolute value) is replaced by a Gauss
 tuned until swapping it for the true factor changes neither mean nor variance.
 """
 
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -14,13 +16,18 @@ from scipy import linalg
 from hist_eikos._types import Array, Indices, Mask
 from hist_eikos.model.linear import ABS_MEAN, ABS_VARIANCE
 from hist_eikos.model.posterior import Posterior
-from hist_eikos.sampling.moments import kink_moments, power_moments
+from hist_eikos.sampling.moments import SIDES, kink_moments, power_moments
 
 _ROUNDS = 60
 _DAMPING = 0.5
 _TOLERANCE = 0.03  # in standard deviations; the sampler corrects what is left
 _LEAST_CAVITY = 1e-4  # of the marginal precision: keeps a flat direction integrable
 _KINK_PRECISION = (0.2, 1e6)  # a kink is not log-concave, so its site must be kept positive
+# The prior's moments of (x, |x|), as a site.
+_PRIOR_SLOPE, _PRIOR_PRECISION = (
+    np.array([0, ABS_MEAN / ABS_VARIANCE]),
+    np.diag([1, 1 / ABS_VARIANCE]),
+)
 
 
 @dataclass
@@ -61,6 +68,7 @@ class Gaussian:
     precision: Array
     mean: Array
     variance: Array
+    kink_slack: Array  # the lesser variance of |x| - x and |x| + x: zero if a sign is certain
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior
@@ -79,8 +87,7 @@ class Gaussian:
         # A kink site stands in for the nuisance's prior too.
         self._prior[posterior.kinked, posterior.kinked] = 0
         self.kink_sites = Sites(
-            np.tile([0, ABS_MEAN / ABS_VARIANCE], (kinks, 1)),
-            np.tile(np.diag([1, 1 / ABS_VARIANCE]), (kinks, 1, 1)),
+            np.tile(_PRIOR_SLOPE, (kinks, 1)), np.tile(_PRIOR_PRECISION, (kinks, 1, 1))
         )
         root = self._combine()
         for _ in range(_ROUNDS):
@@ -88,6 +95,44 @@ class Gaussian:
             root = self._combine()
             if change < _TOLERANCE:
                 break
+
+    @cached_property
+    def kink_strength(self) -> Array:
+        """The variance that each kink would add to log(p / q) if drawn as a plain normal."""
+        precision, absolute = self.precision, self.pairs[:, 1]
+        rest = np.setdiff1d(np.arange(len(precision)), self.pairs)
+        absorbed = linalg.solve_triangular(
+            cholesky(precision[np.ix_(rest, rest)]), precision[np.ix_(rest, absolute)], lower=True
+        )
+        from_data = precision[absolute, absolute] - self.kink_sites.precision[:, 1, 1]
+        strength: Array = ABS_VARIANCE * (from_data - np.square(absorbed).sum(axis=0))
+        return strength
+
+    def covariance(self, features: Indices) -> Array:
+        """The covariance of some features."""
+        columns = inverse_root(self.precision)[:, features]
+        return columns.T @ columns
+
+    def times(self, slope: Array, precision: Array) -> "Gaussian":
+        """The product with a Gaussian factor in the first features. The sites stay as they are."""
+        product, size = copy(self), len(slope)
+        padding = len(self.slope) - size
+        product._become(
+            self.slope + np.pad(slope, (0, padding)),
+            self.precision + np.pad(precision, (0, padding)),
+        )
+        return product
+
+    def relaxed(self, kinks: Indices) -> tuple[Array, Array]:
+        """The mean and covariance of some kinks' ``x``, then ``|x|``, with their sites reset."""
+        pairs, precision, slope = self.pairs[kinks], self.precision.copy(), self.slope.copy()
+        precision[pairs[:, :, None], pairs[:, None, :]] += (
+            _PRIOR_PRECISION - self.kink_sites.precision[kinks]
+        )
+        slope[pairs] += _PRIOR_SLOPE - self.kink_sites.slope[kinks]
+        root = inverse_root(precision)
+        columns = root[:, pairs.T.ravel()]
+        return columns.T @ (root @ slope), columns.T @ columns
 
     def _combine(self) -> Array:
         posterior, counts, pairs = self._posterior, self._count_sites, self.pairs
@@ -100,6 +145,9 @@ class Gaussian:
         slope[self.bounded] += self.bound_sites.slope
         precision[pairs[:, :, None], pairs[:, None, :]] += self.kink_sites.precision
         slope[pairs] += self.kink_sites.slope
+        return self._become(slope, precision)
+
+    def _become(self, slope: Array, precision: Array) -> Array:
         root = inverse_root(precision)
         self.slope, self.precision = slope, precision
         self.mean = root.T @ (root @ slope)
@@ -128,6 +176,7 @@ class Gaussian:
         sites = self.kink_sites
         mean, columns = self.mean[self.pairs], root.T[self.pairs]
         covariance = columns @ columns.transpose(0, 2, 1)
+        self.kink_slack = np.einsum("si,nij,sj->ns", SIDES, covariance, SIDES).min(axis=1)
         cavity = _clip_eigenvalues(np.linalg.inv(covariance) - sites.precision, 0, np.inf)
         cavity_slope = _times(cavity + sites.precision, mean) - sites.slope
         new_mean, new_covariance = kink_moments(cavity_slope, cavity + np.diag([1.0, 0.0]))
@@ -155,17 +204,15 @@ def _match(
 
 
 def _is_exponential(posterior: Posterior) -> Mask:
-    """Empty bins whose mean the bounds all but keep positive.
+    """Empty bins whose mean the bounds of the yields all but keep positive.
 
     Their factor is exactly ``exp(-mean)``. A site for ``mean > 0`` would count the bounds twice.
     """
-    gaussian = (posterior.prior_precision > 0) & (posterior.lower < 0)
-    spread = np.hypot(
-        np.linalg.norm(posterior.linear[:, gaussian], axis=1),
-        np.linalg.norm(posterior.kink, axis=1),
-    )
-    result: Mask = (posterior.counts == 0) & (spread < 0.3 + posterior.offset.clip(0) / 3)
-    return result
+    shifts = np.hstack([posterior.linear[:, posterior.lower < 0], posterior.kink])
+    # Nuisances that move a bin by under a third of an event, or of its background, miss the wall.
+    is_clear = 3 * np.linalg.norm(shifts, axis=1) < 1 + posterior.offset.clip(0)
+    is_exponential: Mask = (posterior.counts == 0) & is_clear
+    return is_exponential
 
 
 def _loose_sites(posterior: Posterior, bounded: Indices) -> Sites:

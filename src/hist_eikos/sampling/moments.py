@@ -31,18 +31,22 @@ def power_moments(
     return mode + mean, (weight * (step - mean) ** 2).sum(axis=0)
 
 
+def positive_moments(slope: Array, width: Array) -> tuple[Array, Array, Array]:
+    """Log mass, mean and variance of ``exp(slope t - (t / width)**2 / 2)`` on ``t > 0``."""
+    centre = slope * width
+    hazard = np.sqrt(2 / np.pi) / erfcx(-centre / np.sqrt(2))
+    variance = width**2 * np.maximum(1 - hazard * (centre + hazard), 0)
+    return centre**2 / 2 + log_ndtr(centre) + np.log(width), width * (centre + hazard), variance
+
+
 def kink_moments(slope: Array, precision: Array) -> tuple[Array, Array]:
     """Mean and covariance of ``(x, |x|)`` under a Gaussian factor in that pair.
 
     ``slope`` has shape (n, 2) and ``precision`` (n, 2, 2).
     """
     width = np.einsum("si,nij,sj->ns", SIDES, precision, SIDES) ** -0.5
-    centre = (slope @ SIDES.T) * width
-    log_mass = centre**2 / 2 + log_ndtr(centre) + np.log(width)
+    log_mass, side_mean, side_variance = positive_moments(slope @ SIDES.T, width)
     share = expit(log_mass - log_mass[:, ::-1])
-    hazard = np.sqrt(2 / np.pi) / erfcx(-centre / np.sqrt(2))
-    side_mean = width * (centre + hazard)
-    side_variance = width**2 * np.maximum(1 - hazard * (centre + hazard), 0)
     mean = (share * side_mean) @ SIDES
     apart = side_mean[:, :, None] * SIDES - mean[:, None, :]
     within = np.einsum("ns,si,sj->nij", share * side_variance, SIDES, SIDES)

@@ -2,7 +2,7 @@
 
 ``features`` has one column per point. Row 0 holds ones, the rows before ``start`` are
 finished, and the stage's own rows hold its normals until it overwrites them. A stage
-returns the log of its Jacobian, up to a constant.
+returns the log of its Jacobian.
 """
 
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ class NormalStage:
     start: int
     matrix: Array
     kinked: bool
+    log_jacobian: float
 
     def __call__(self, features: Array) -> Array | float:
         """Fill this stage's rows."""
@@ -27,7 +28,7 @@ class NormalStage:
         features[self.start : stop] = self.matrix @ features[:stop]
         if self.kinked:
             np.abs(features[self.start : stop], out=features[stop : stop + len(self.matrix)])
-        return 0.0
+        return self.log_jacobian
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class BoundedStage:
             below, log_mass = _between(
                 height - (self.upper - self.lower) / self.width, height, normal
             )
-        log_jacobian: Array = log_mass + 0.5 * (below * below - normal * normal)
+        log_jacobian: Array = (
+            log_mass + np.log(self.width) + 0.5 * (below * below - normal * normal)
+        )
         features[self.start] = self.lower + self.width * (height - below)
         return log_jacobian
 

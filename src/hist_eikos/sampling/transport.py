@@ -9,15 +9,13 @@ import numpy as np
 from scipy import linalg
 
 from hist_eikos._types import Array, Indices
-from hist_eikos.model.linear import ABS_VARIANCE
 from hist_eikos.model.posterior import Posterior
 from hist_eikos.sampling.gaussian import Gaussian, cholesky
 from hist_eikos.sampling.moments import SIDES
 from hist_eikos.sampling.stages import BoundedStage, KinkedStage, NormalStage, Stage
 
 _NEAR_BOUND = 2.5  # standard deviations; farther out, rejecting the few strays is cheaper
-# A kink's strength is the variance that it adds to log(p / q) if drawn as a plain normal.
-_MILD_KINKS = 1.0  # the summed strength of those that are
+_MILD_KINKS = 1.0  # the summed strength of the kinks that are drawn as plain normals
 _BLOCK_STRENGTH = 0.1  # and per block of them: later blocks make up for earlier ones
 _LEAST_PRECISION = 1e-3  # of the marginal one: a normal cut 30 widths out is an exponential
 
@@ -25,9 +23,9 @@ _LEAST_PRECISION = 1e-3  # of the marginal one: a normal cut 30 widths out is an
 class Transport:
     """The map for one posterior."""
 
-    def __init__(self, posterior: Posterior) -> None:
+    def __init__(self, posterior: Posterior, gaussian: Gaussian) -> None:
         self._posterior = posterior
-        self._gaussian = gaussian = Gaussian(posterior)
+        self._gaussian = gaussian
         sharp, blocks = self._split_kinks()
         near = self._near_bounds()
         taken = np.concatenate([posterior.kinked, gaussian.bounded[near]])
@@ -52,7 +50,7 @@ class Transport:
         del self._gaussian
 
     def __call__(self, normals: Array) -> tuple[Array, Array]:
-        """The parameters for each row of normals, and the log Jacobian up to a constant."""
+        """The parameters for each row of normals, and the log Jacobian."""
         features = np.empty((self._height, len(normals)))
         features[0] = 1
         features[self._rows] = normals.T
@@ -63,14 +61,7 @@ class Transport:
 
     def _split_kinks(self) -> tuple[Indices, list[Indices]]:
         """The kinks that the data resolve, and blocks of the others, from the strongest down."""
-        gaussian = self._gaussian
-        precision, absolute = gaussian.precision, gaussian.pairs[:, 1]
-        rest = np.setdiff1d(np.arange(len(precision)), gaussian.pairs)
-        absorbed = linalg.solve_triangular(
-            cholesky(precision[np.ix_(rest, rest)]), precision[np.ix_(rest, absolute)], lower=True
-        )
-        from_data = precision[absolute, absolute] - gaussian.kink_sites.precision[:, 1, 1]
-        strength = ABS_VARIANCE * (from_data - np.square(absorbed).sum(axis=0))
+        strength = self._gaussian.kink_strength
         order = np.argsort(-strength)
         weaker = np.cumsum(strength[order][::-1].clip(0))[::-1]
         mild = weaker < _MILD_KINKS
@@ -89,7 +80,7 @@ class Transport:
         stop = start + len(parameters)
         sources = np.hstack([-whitening[start:stop, :start], np.eye(len(parameters))])
         matrix = linalg.solve_triangular(whitening[start:stop, start:stop], sources, lower=True)
-        return NormalStage(start, matrix, kinked)
+        return NormalStage(start, matrix, kinked, float(np.log(matrix[:, start:].diagonal()).sum()))
 
     def _bounded(self, whitening: Array, site: int) -> BoundedStage:
         gaussian = self._gaussian

@@ -7,13 +7,13 @@ import numpy as np
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
 from hist_eikos.sampling.cube import Cube, Map, to_normals
+from hist_eikos.sampling.weights import acceptance, tempered_weights
 
 _GOOD = 0.8  # the acceptance above which a refit costs more than it saves
 _FEW_COUNTS = 25  # below it a Poisson tail outlasts the normal one, whatever the acceptance
 _REFITS = 5
 _POOL = 4096
 _BATCH = 512
-_LEAST_SHARE = 0.1  # of the pool that tempered weights must keep in play
 # For a standard normal x: the mean of sqrt(4 + x^2), and the skewness that a unit of it adds to x.
 _BEND_MEAN, _BEND_SKEWNESS = 2.22, 1.2
 _MOST_BEND = 0.7  # at 1, one tail would fold back
@@ -56,7 +56,7 @@ class Pool:
 
     def __init__(self, cube: Cube, size: int, rng: np.random.Generator) -> None:
         self.cube = cube
-        self.position = rng.random((size, cube.posterior.size))
+        self.position = rng.random((size, cube.size))
         batches = np.array_split(self.position, max(1, size // _BATCH))
         log_weight = np.concatenate([cube(batch)[0] for batch in batches])
         if not np.isfinite(log_weight).any():
@@ -65,29 +65,11 @@ class Pool:
                 "Check background for negative bins, and the bounds of prior and the values in "
                 "fixed against the data."
             )
-        self._log_weight: Array = log_weight - log_weight.max()
-
-    @property
-    def acceptance(self) -> float:
-        """How often a uniform point would replace a posterior draw: 1 for a perfect map."""
-        weights = np.sort(np.exp(self._log_weight))
-        return float(
-            (2 * np.arange(len(weights), 0, -1) - 1) @ weights / weights.sum() / len(weights)
-        )
-
-    def tempered_weights(self) -> Array:
-        """The normalized weights, flattened until a few points no longer dominate."""
-        log_weight, allowed = self._log_weight, np.isfinite(self._log_weight).sum()
-        while True:
-            weights: Array = np.exp(log_weight)
-            weights /= weights.sum()
-            if 1 / (weights @ weights) >= _LEAST_SHARE * allowed:
-                return weights
-            log_weight = 0.8 * log_weight
+        self.acceptance, self.weights = acceptance(log_weight), tempered_weights(log_weight)
 
     def starts(self, walkers: int, rng: np.random.Generator) -> Array:
         """Positions that nearly follow the posterior, or are wider where the map is poor."""
-        return self.position[rng.choice(len(self.position), walkers, p=self.tempered_weights())]
+        return self.position[rng.choice(len(self.position), walkers, p=self.weights)]
 
 
 def warm_up(cube: Cube, walkers: int, rng: np.random.Generator) -> Pool:
@@ -99,11 +81,11 @@ def warm_up(cube: Cube, walkers: int, rng: np.random.Generator) -> Pool:
     # A refit could drop one of a penalty's modes, and no diagnostic would miss it.
     if cube.posterior.penalty is not None:
         return best
-    zeros = np.zeros(cube.posterior.size)
+    zeros = np.zeros(cube.size)
     skewed = Skewed(cube.transport, zeros, zeros + 1, zeros)
     for _ in range(_REFITS):
-        skewed = skewed.refitted(to_normals(pool.position)[0], pool.tempered_weights())
-        pool = Pool(Cube(cube.posterior, skewed), _POOL, rng)
+        skewed = skewed.refitted(to_normals(pool.position)[0], pool.weights)
+        pool = Pool(replace(cube, transport=skewed), _POOL, rng)
         # Thin tails flatter the first map, as the pool rarely reaches them; hence the allowance.
         if pool.acceptance > 0.9 * best.acceptance:
             best = pool

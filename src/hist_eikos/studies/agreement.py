@@ -7,11 +7,11 @@ from scipy import linalg
 from scipy.special import gammaincc
 
 from hist_eikos._report import Blocks, Report, Table
-from hist_eikos._types import Array, Histogram, Mask
+from hist_eikos._types import Array, Histogram
 from hist_eikos.inputs.numbers import whole_number
-from hist_eikos.model.linear import ABS_MEAN, ABS_VARIANCE, nuisance_moments
+from hist_eikos.model.linear import ABS_MEAN, ABS_VARIANCE, nuisance_moments, slopes_at
+from hist_eikos.model.model import Model
 from hist_eikos.model.options import Seed, read_seed
-from hist_eikos.model.posterior import Posterior
 from hist_eikos.results.quantities import cut_normals
 from hist_eikos.results.result import Result, observable_of, record_of
 from hist_eikos.results.spectrum import ChiSquare
@@ -28,7 +28,7 @@ class GoodnessOfFit(Report):
     """Whether any spectrum at all describes the data.
 
     Attributes:
-        chi2: The least chi-square over all yields, with the systematics in the covariance.
+        chi2: The least chi-square over all positive yields, with the systematics in the covariance.
         ndof: The fitted reco bins, less the yields and free normalizations that they determine.
         pvalue: The share of toys with a larger chi-square; NaN without degrees of freedom.
     """
@@ -81,43 +81,55 @@ class BottomLine(Report):
 
 
 class _LeastSquares:
-    """The counts against free parameters, with all constrained ones folded into a covariance."""
+    """The counts against free, positive parameters, with the others folded into a covariance."""
 
-    def __init__(
-        self, posterior: Posterior, free: Mask, constrained: Mask, variance: Array
-    ) -> None:
-        mean, spread = nuisance_moments(posterior)
-        self.offset = posterior.offset + posterior.linear @ (mean * constrained)
-        self.offset += ABS_MEAN * posterior.kink.sum(axis=1)
-        shifts = np.hstack(
-            [
-                (posterior.linear * np.sqrt(spread))[:, constrained],
-                posterior.kink * ABS_VARIANCE**0.5,
-            ]
-        )
+    def __init__(self, design: Array, shifts: Array, variance: Array) -> None:
         self.root = np.linalg.cholesky(np.diag(variance) + shifts @ shifts.T)
-        self.design = self.whitened(posterior.linear[:, free])
-        norms = np.linalg.norm(self.design, axis=0)
-        self._basis = linalg.orth(self.design[:, norms > 0] / norms[norms > 0], rcond=1e-11)
+        self.design = self._whitened(design)
+        self._norms = np.linalg.norm(self.design, axis=0).clip(1e-300)
+        self._basis = linalg.orth(self.design / self._norms, rcond=1e-11)
+        self._reduced = self._basis.T @ self.design / self._norms
         self.ndof = len(variance) - int(self._basis.shape[1])
 
-    def whitened(self, columns: Array) -> Array:
-        """Columns of counts, in units of their correlated errors."""
+    def fit(self, excess: Array) -> tuple[Array, Array]:
+        """For rows of counts above the fixed part: the best parameters and whitened residuals."""
+        from scipy.optimize import nnls  # slow to import, and needed only here
+
+        target = self._whitened(excess.T).T
+        projected = target @ self._basis
+        best = projected @ np.linalg.pinv(self._reduced).T
+        for row in np.flatnonzero((best < 0).any(axis=1)):
+            best[row] = nnls(self._reduced, projected[row], maxiter=50 * best.shape[1])[0]
+        best /= self._norms
+        return best, target - best @ self.design.T
+
+    def chi2(self, excess: Array) -> Array:
+        """The least chi-square of each row."""
+        least: Array = np.square(self.fit(excess)[1]).sum(axis=1)
+        return least
+
+    def _whitened(self, columns: Array) -> Array:
         result: Array = linalg.solve_triangular(self.root, columns, lower=True)
         return result
 
-    def chi2(self, counts: Array) -> Array:
-        """The least chi-square of each row of counts."""
-        residual = self.whitened((counts - self.offset).T)
-        least: Array = np.square(residual - self._basis @ (self._basis.T @ residual)).sum(axis=0)
-        return least
+
+def _systematics(model: Model, kink_fit: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    """The mean counts without the free parameters, and shifts that give their prior covariance.
+
+    ``kink_fit`` describes each ``|x|`` by an intercept, a slope in ``x``, and a scatter.
+    """
+    posterior, (intercept, slope, scatter) = model.posterior, kink_fit
+    mean, variance = (moment[model.constrained] for moment in nuisance_moments(posterior))
+    slopes = slopes_at(posterior, slope)[:, model.constrained]
+    offset = posterior.offset + slopes @ mean + posterior.kink @ intercept
+    return offset, np.hstack([slopes * np.sqrt(variance), posterior.kink * scatter])
 
 
 def goodness_of_fit(result: Result, *, toys: int = 5000, seed: Seed | None = None) -> GoodnessOfFit:
     """Test whether the response, the backgrounds and the systematics can describe the data.
 
-    The yields are free here, whatever the prior or the regularization. Toys around the best fit
-    turn the chi-square into a p-value, so that it holds for few events and asymmetric
+    The yields are free above zero here, whatever the prior or the regularization. Toys around the
+    best fit turn the chi-square into a p-value, so that it holds for few events and asymmetric
     systematics too.
 
     Args:
@@ -125,21 +137,20 @@ def goodness_of_fit(result: Result, *, toys: int = 5000, seed: Seed | None = Non
         toys: The number of toys, which need no sampling.
         seed: Their seed; by default the fit's.
     """
-    from scipy.optimize import nnls  # slow to import, and needed only here
-
     toys = whole_number(toys, "toys", least=100)
     record = record_of(result)
     posterior, counts = record.model.posterior, record.model.posterior.counts
     constrained = record.model.constrained
-    variance = record.mean_counts
+    ones, variance = np.ones(len(posterior.kinked)), record.mean_counts
+    offset, shifts = _systematics(
+        record.model, (ABS_MEAN * ones, 0 * ones, ABS_VARIANCE**0.5 * ones)
+    )
     # The posterior mean lies about one event high in each bin, so refit for the toys' centre.
     for _ in range(_REWEIGHTINGS):
         variance = np.maximum(variance, _LEAST_VARIANCE)
-        squares = _LeastSquares(posterior, ~constrained, constrained, variance)
-        target = squares.whitened(counts - squares.offset)
-        best = nnls(squares.design, target, maxiter=50 * len(counts))[0]
-        misfit = linalg.solve_triangular(squares.root.T, target - squares.design @ best)
-        variance = counts - variance * misfit
+        squares = _LeastSquares(posterior.linear[:, ~constrained], shifts, variance)
+        (best,), (residual,) = squares.fit((counts - offset)[None])
+        variance = counts - variance * linalg.solve_triangular(squares.root.T, residual)
     if not squares.ndof:
         return GoodnessOfFit(0.0, 0, float("nan"))
     rng = np.random.default_rng(result.options.seed if seed is None else read_seed(seed))
@@ -149,8 +160,8 @@ def goodness_of_fit(result: Result, *, toys: int = 5000, seed: Seed | None = Non
         theta[:, ~constrained] = best
         uniform = rng.random((len(theta), int(constrained.sum())))
         theta[:, constrained] = cut_normals(uniform, posterior.lower[constrained])
-        simulated.append(squares.chi2(rng.poisson(posterior.mean(theta).clip(0)).astype(float)))
-    observed = float(squares.chi2(counts))
+        simulated.append(squares.chi2(rng.poisson(posterior.mean(theta).clip(0)) - offset))
+    observed = float(residual @ residual)
     return GoodnessOfFit(observed, squares.ndof, _tail(np.concatenate(simulated), observed))
 
 
@@ -183,11 +194,22 @@ def bottom_line(result: Result, truth: Histogram) -> BottomLine:
     free = ~model.constrained
     free[model.yields] = ~tested[filled]
     variance = np.maximum(record.mean_counts, 1e-300)
-    squares = _LeastSquares(posterior, free, model.constrained, variance)
+    offset, shifts = _systematics(model, _kink_fit(model.pack(record.draws)[:, posterior.kinked]))
+    squares = _LeastSquares(posterior.linear[:, free], shifts, variance)
     folded = posterior.linear[:, model.yields] @ (yields[filled] / model.trial[filled])
-    reco = ChiSquare(float(squares.chi2(posterior.counts - folded)), squares.ndof)
+    reco = ChiSquare(
+        float(squares.chi2((posterior.counts - offset - folded)[None])[0]), squares.ndof
+    )
     # The noise of a covariance and of a mean from draws, and the flat prior's one event per bin.
     noise = unfolded.ndof / result.diagnostics.ess
     allowed = np.sqrt(reco.chi2) * (1 + noise + 3 * np.sqrt(0.5 / result.diagnostics.ess))
     allowed += 2 * np.sqrt(noise) + np.sqrt(np.sum(1 / np.maximum(variance, 1)))
     return BottomLine(reco, unfolded, bool(np.sqrt(unfolded.chi2) <= allowed))
+
+
+def _kink_fit(draws: Array) -> tuple[Array, Array, Array]:
+    """Regress each ``|x|`` on ``x`` where the posterior lies, as the unfolded covariance does."""
+    centred = draws - draws.mean(axis=0)
+    slope = (centred * np.abs(draws)).mean(axis=0) / centred.var(axis=0)
+    rest = np.abs(draws) - slope * draws
+    return rest.mean(axis=0), slope, rest.std(axis=0)

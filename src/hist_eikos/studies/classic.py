@@ -65,6 +65,15 @@ def invert(channel: Channels) -> Estimate:
             f"invert: the response is underdetermined: its {rows.sum()} reco bins fix only {rank} "
             f"combinations of {filled.sum()} truth bins. Merge truth bins, or use unfold."
         )
+    # Weighting by the observed counts loses about one event in each bin beyond the truth bins'.
+    if (1 - rank / rows.sum()) * np.sqrt(
+        np.sum(np.square(combination.data_scale[rows] / error))
+    ) > 1:
+        warn(
+            "invert: with so few events per reco bin, least squares comes out low by about its "
+            "error. Merge reco bins, or rely on unfold.",
+            InputWarning,
+        )
     gain = np.zeros((len(filled), rows.sum()))
     gain[filled] = (right.T / singular / norms[:, None]) @ left.T
     excess = (combination.data - combination.background)[rows]

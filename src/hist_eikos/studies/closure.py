@@ -62,8 +62,8 @@ class TruthTest(Report):
 def closure_test(channel: Channels, **options: Unpack[FitOptions]) -> TruthTest:
     """Unfold the simulation's own prediction, and compare with its truth.
 
-    The observed data are not used. Takes the options of :func:`unfold`. The errors are those of
-    the real fit, so hold the nuisances with ``fixed`` to test against the statistics alone.
+    Of the data, only their weights are used. Takes the options of :func:`unfold`. The errors are
+    those of the real fit, so hold the nuisances with ``fixed`` to test against statistics alone.
     """
     setup = set_up(channel, **options)
     require_truth(setup, "closure_test")
@@ -80,7 +80,7 @@ def stress_test(
 ) -> TruthTest:
     """Unfold another model with the nominal corrections, and compare with that model's truth.
 
-    The observed data are not used. Takes the options of :func:`unfold`.
+    Of the data, only their weights are used. Takes the options of :func:`unfold`.
 
     Args:
         channel: The nominal inputs.
@@ -117,7 +117,7 @@ def _read_reco(reco: Histogram, channel: ChannelArrays) -> Array:
 
 def _test(kind: str, setup: Setup, signal: Array, truth: Array) -> TruthTest:
     axes = setup.combination.only_observable(f"A {kind.lower()} test").axes
-    result = fit(setup.with_data(signal + setup.combination.background, np.ones(len(signal))))
+    result = fit(setup.with_data(signal + setup.combination.background))
     draws = ratio(result.yields.draws.reshape(-1, len(truth)), truth)
     quotient = to_hist(axes, draws.mean(axis=0), draws.var(axis=0, ddof=1))
     test = result.yields.chi2(truth)

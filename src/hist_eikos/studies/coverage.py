@@ -192,7 +192,7 @@ class _Toys:
                 rng = np.random.default_rng([setup.options.seed, number])
                 shifts = rng.standard_normal((model.simulation.shape[1],))
                 mean = model.predict(Draws(self._truth, draw_nuisances(model, 1, rng)[0], shifts))
-                toy = setup.with_data(scale * rng.poisson(mean.clip(0) / scale), scale)
+                toy = setup.with_data(scale * rng.poisson(mean.clip(0) / scale))
                 options = replace(toy.options, seed=int(rng.integers(2**63)))
                 result = fit(replace(toy, options=options), quiet=True)
                 if result.diagnostics.converged:

@@ -1,0 +1,61 @@
+"""Inputs that can be fitted, but probably do not say what was meant."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hist_eikos.inputs.arrays import ChannelArrays, Shape
+from hist_eikos.inputs.binned import Binned
+from hist_eikos.inputs.systematics import Normalization
+
+_FAR_OFF = 50.0  # a factor that mismodelling does not explain
+_VARIED_RANGE = (0.05, 5.0)  # of a varied signal's total over the nominal
+
+
+def scale_doubts(channel: ChannelArrays) -> Iterator[str]:
+    """Histograms that seem to be normalized differently from the rest."""
+    signal, background = channel.signal.reco.sum(), channel.background.sum()
+    observed = channel.data.sum()
+    excess = observed - background
+    # A background alone can be off by tens of percent, which says nothing about a faint signal.
+    unexplained = excess > max(background, 10 * np.sqrt(channel.data @ channel.data_scale))
+    too_low = unexplained and excess > _FAR_OFF * (signal or background)
+    if too_low or 0 < _FAR_OFF * observed < signal + background:
+        yield (
+            f"Check the normalization: data hold {observed:.4g} events, but the simulation "
+            f"predicts {signal:.4g} signal and {background:.4g} background events. Scale response, "
+            "truth, reco and background to the data's luminosity."
+        )
+    if 0 < _FAR_OFF * (matched := channel.signal.response.sum()) < signal:
+        yield (
+            f"Check the normalization: response holds {matched:.4g} events, but reco {signal:.4g}. "
+            "Scale them alike, or pass probabilities=True if it holds probabilities."
+        )
+    for name, item in channel.nuisances.items():
+        if (
+            isinstance(item, Normalization)
+            and item.uncertainty > 1
+            and "signal" in (item.samples or ())
+        ):
+            yield (
+                f"systematics[{name!r}] is an uncertainty of {item.uncertainty:.0%} on the signal. "
+                "Give the fraction: 0.02 for 2%."
+            )
+        for side in (item.up, item.down) if isinstance(item, Shape) else ():
+            total = 0 if side is None or side.reco is None else side.reco.sum()
+            if total > 0 and not _VARIED_RANGE[0] * signal < total < _VARIED_RANGE[1] * signal:
+                yield (
+                    f"Check the normalization: a side of systematics[{name!r}] holds {total:.4g} "
+                    f"events, but reco {signal:.4g}. Give the varied histogram itself, not a ratio "
+                    "or a difference, at the same luminosity."
+                )
+
+
+def summed_flow_doubts(histograms: Sequence[Binned]) -> Iterator[str]:
+    """With ``flow="sum"``: histograms that have no flow bins, while others hold events there."""
+    bare = [b.argument for b in histograms if not any(a.underflow or a.overflow for a in b.axes)]
+    if bare and (filled := [binned.argument for binned in histograms if binned.outside()]):
+        yield (
+            f"flow='sum' adds the flow bins of {', '.join(filled)} to the edge bins, but there are "
+            f"none in {', '.join(bare)}. Keep the flow bins in all histograms, or use flow='drop'."
+        )

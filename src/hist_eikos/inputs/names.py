@@ -1,0 +1,77 @@
+"""What axis names and variation labels say."""
+
+import re
+from collections.abc import Iterable
+
+from hist_eikos.errors import InputError
+from hist_eikos.inputs.axes import Axis
+
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+# At either end of a word, so that "truept" counts, but not "recoil" or "deta".
+_RECO = re.compile(
+    r"^(reconstructed|reco(?!il)|rec$|detector|det(?!a)|measured|meas|smeared|observed)|(reco|det|meas)$"
+)
+_TRUTH = re.compile(
+    r"^(truth|true|generat(ed|or)|gen|particle|parton)|(truth|true|gen|particle|parton)$"
+)
+# An ending that stands out, by a separator or a capital, as that of "pileup" does not.
+_ENDING = re.compile(r"(.+?)(?:(?i:(?:_+1|[_.\- ]+)(up|down|dn))|(Up|Down|Dn))")
+
+
+def level(axis: Axis) -> int:
+    """+1 if the name, or else the label, says reco, and -1 if it says truth."""
+    for words in (_words(axis.name), _words(axis.label)):
+        if any(map(_RECO.search, words)):
+            return 1
+        if any(map(_TRUTH.search, words)):
+            return -1
+    return 0
+
+
+def likeness(first: Axis, second: Axis) -> float:
+    """How strongly names or labels say that two axes hold the same variable."""
+    same = 4 * (first.name == second.name != "") + 2 * (first.label == second.label != "")
+    mine, theirs = _stem(first), _stem(second)
+    return same + len(mine & theirs) / (len(mine | theirs) or 1)
+
+
+def _words(text: str) -> list[str]:
+    return [word.lower() for word in _WORDS.findall(text)]
+
+
+def _stem(axis: Axis) -> set[str]:
+    """The words that name the variable, whatever its level."""
+    words = (_TRUTH.sub("", _RECO.sub("", word)) for word in _words(axis.name or axis.label))
+    return set(words) - {"", "level"}
+
+
+def pair_labels(labels: Iterable[str]) -> dict[str, dict[str, str]]:
+    """For each systematic, sorted by name, the labels of its "up" and "down" sides."""
+    known = sorted(set(labels))
+    unusual = _unusual_pairs([label for label in known if not _ENDING.fullmatch(label)])
+    pairs: dict[str, dict[str, str]] = {}
+    for label in known:
+        name, side = unusual.get(label, (label, "up"))
+        if match := _ENDING.fullmatch(label):
+            name, side = match[1], "up" if (match[2] or match[3]).lower() == "up" else "down"
+        if side in pairs.setdefault(name, {}):
+            raise InputError(
+                f"variation_axis: the labels {pairs[name][side]!r} and {label!r} both mean the "
+                f"{side} side of {name!r}. Rename one."
+            )
+        pairs[name][side] = label
+    return dict(sorted(pairs.items()))
+
+
+def _unusual_pairs(labels: list[str]) -> dict[str, tuple[str, str]]:
+    """Labels such as "jesup" or "JESUp_2018", which count as sides only if the other exists."""
+    found: dict[str, tuple[str, str]] = {}
+    downs = {label.lower(): label for label in labels}
+    for label in labels:
+        for match in re.finditer("up", label, re.IGNORECASE):
+            before, after = label[: match.start()], label[match.end() :]
+            for word in ("down", "dn"):
+                if partner := downs.get((before + word + after).lower()):
+                    name = (before.rstrip("_") + after).strip("_") or "variation"
+                    found |= {label: (name, "up"), partner: (name, "down")}
+    return found

@@ -1,0 +1,183 @@
+"""The benchmark: ``python -m tests.benchmarks``. It prints Markdown tables."""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
+
+import numpy as np
+
+import hist_eikos as ek
+from tests import calibration
+from tests.benchmarks import samplers
+from tests.problems import DATA, SHAPES, Problem, generate, histogram
+
+MOST_FOR_DEFAULT_MOVE = 150  # parameters; its cost per step grows as their square
+PEER_RHAT = 1.05  # above it a peer's ESS means little
+
+
+def isolated(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def row(*cells, header=False):
+    print(
+        f"| {' | '.join(map(str, cells))} |" + ("\n" + "|---" * len(cells) + "|") * header,
+        flush=True,
+    )
+
+
+def speed(options):
+    row(
+        "problem",
+        "parameters",
+        "unfold, s",
+        "ESS/s",
+        "nutpie ESS/s",
+        "ratio",
+        "its compilation, s",
+        "default move ESS/s",
+        "defaults cost",
+        "MB: unfold, nutpie, default move",
+        header=True,
+    )
+    for name in options.problems:
+        problems = {f"{name} (reference)": Problem.load(name)} if DATA else {}
+        for label, problem in (problems | {f"{name} (generated)": SHAPES[name]()}).items():
+            size, starts = (
+                len(problem.truth) + len(problem.up),
+                isolated(samplers.start_points, problem),
+            )
+            ours, nuts = (
+                isolated(samplers.eikos, problem),
+                isolated(samplers.nuts, problem, starts, options.limit),
+            )
+            plain = (
+                isolated(samplers.default_move, problem, starts, options.limit / 3)
+                if size <= MOST_FOR_DEFAULT_MOVE
+                else None
+            )
+            row(
+                label,
+                size,
+                f"{ours['seconds']:.2f}",
+                rate(ours),
+                rate(nuts),
+                f"{ours['rate'] / nuts['rate']:.0f}" if nuts["rhat"] < PEER_RHAT else "-",
+                f"{nuts['compilation']:.0f}",
+                rate(plain) if plain else "not run",
+                f"{ours['default_seconds'] / ours['seconds']:.1f}",
+                ", ".join(f"{run['memory']:.0f}" if run else "-" for run in (ours, nuts, plain)),
+            )
+
+
+def rate(run):
+    if run["rhat"] >= PEER_RHAT:
+        return "not converged" + (f" (R-hat {run['rhat']:.2f})" if np.isfinite(run["rhat"]) else "")
+    return format(float(f"{run['rate']:.2g}"), ",.0f")
+
+
+def size(_options):
+    row(
+        "truth x reco bins",
+        "nuisances",
+        "s",
+        "peak MB",
+        "with the defaults: s",
+        "peak MB",
+        header=True,
+    )
+    for name in ("lhc", "large", "limit"):
+        problem = SHAPES[name]()
+        run = isolated(samplers.eikos, problem, 1)
+        assert run["rhat"] < 1.01
+        figures = (
+            f"{run['seconds']:.1f}",
+            f"{run['memory']:.0f}",
+            f"{run['default_seconds']:.1f}",
+            f"{run['default_memory']:.0f}",
+        )
+        row(f"{len(problem.truth)} x {len(problem.data)}", len(problem.up), *figures)
+
+
+def ranks(_options):
+    problems = {
+        "60 events, 4 truth bins, 2 nuisances": generate(
+            6, 4, 2, 60, resolution=0.6, size=0.1, asymmetry=1
+        ),
+        "sparse": SHAPES["sparse"](),
+        "a million events, 10 strongly asymmetric nuisances": generate(18, 6, 10, 1e6, asymmetry=1),
+    }
+    row("problem", "toys", "p-value of uniform ranks, for the worst parameter", header=True)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for name, problem in problems.items():
+            halves = [pool.submit(calibration.ranks, problem, 500, seed=seed) for seed in (1, 2)]
+            row(
+                name,
+                1000,
+                f"{calibration.uniformity(np.vstack([half.result() for half in halves])):.2f}",
+            )
+
+
+def toys(_options):
+    channel = ek.toy.generate().channel()
+    ek.unfold(channel)
+    start = time.perf_counter()
+    ek.coverage(channel, toys=200, seed=1, progress=False)
+    middle = time.perf_counter()
+    for seed in range(200):
+        ek.unfold(channel, seed=seed)
+    print(
+        f"200 toys: {middle - start:.1f} s. 200 default fits: {time.perf_counter() - middle:.1f} s."
+    )
+
+
+def priors(_options):
+    toy = ek.toy.generate()
+    ten = ek.Channel(histogram([10]), histogram([[10]]), mc_stat=False)
+    cases = [(toy.channel(), None), (toy.channel(), toy.models["theta"].truth), (ten, None)]
+    settings = {
+        "`FlatPrior()`": {},
+        "`FlatPrior()`, `iterations=0`": {"iterations": 0},
+        "`GaussianPrior(0.3)`": {"prior": ek.GaussianPrior(0.3)},
+        "`GaussianPrior(0.1)`": {"prior": ek.GaussianPrior(0.1)},
+        "`GaussianPrior(0.3)`, `iterations=0`": {"prior": ek.GaussianPrior(0.3), "iterations": 0},
+        "`GaussianPrior(0.1)`, `iterations=0`": {"prior": ek.GaussianPrior(0.1), "iterations": 0},
+    }
+    row("prior", "the toy", "the toy, truth with theta = 9", "one bin of 10 events", header=True)
+    warnings.simplefilter("ignore", ek.ConvergenceWarning)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for name, setting in settings.items():
+            studies = (
+                ek.coverage(
+                    c, truth=truth, toys=600, executor=pool, seed=1, progress=False, **setting
+                )
+                for c, truth in cases
+            )
+            shares = [(100 * study.covered().values()).round().astype(int) for study in studies]
+            row(name, *(" to ".join(map(str, np.unique([s.min(), s.max()]))) + "%" for s in shares))
+
+
+def main():
+    parts = {part.__name__: part for part in (speed, size, ranks, toys, priors)}
+    names = [name for name in SHAPES if name != "limit"]
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--problems", nargs="+", choices=names, default=names)
+    parser.add_argument("--limit", type=float, default=60, help="seconds for nutpie on one problem")
+    options = parser.parse_args()
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "zeus-mcmc", "nutpie"))
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}, Python {platform.python_version()}, {packages}")
+    for name in options.parts:
+        print(f"\n## {name}\n", flush=True)
+        parts[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,154 @@
+"""The three contestants. Each runs in a process of its own, and returns its figures."""
+
+import inspect
+import logging
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+import hist_eikos as ek
+from tests.problems import PLAIN, generate
+
+TARGET_ESS = 10_000
+SIMULATION_WEIGHT = 0.1  # ten simulated events per data event
+
+
+def peak_memory():
+    """In MB, of the whole process so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+
+
+def judged(draws, seconds, **more):
+    """ArviZ's verdict on draws of shape (chain, draw, parameter)."""
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    ess, rhat = array_stats.ess(draws, **axes).min(), array_stats.rhat(draws, **axes).max()
+    return {"rate": ess / seconds, "seconds": seconds, "ess": ess, "rhat": rhat, **more}
+
+
+def parameters(result):
+    return np.concatenate([part.values for part in result.posterior.values()], axis=2)
+
+
+def eikos(problem, repeats=5):
+    """The whole call, from histograms: medians over seeds, without and with the defaults."""
+    warnings.simplefilter("ignore", ek.PriorWarning)
+    ek.unfold(generate(2, 2, 0, 100).channel(), ess=100)  # imports zeus
+    plain, weighted = problem.arguments(), problem.arguments(SIMULATION_WEIGHT)
+    runs, default_seconds, memory = [], [], None
+    for seed in range(repeats):
+        start = time.perf_counter()
+        result = ek.unfold(**plain, **PLAIN, seed=seed)
+        seconds = time.perf_counter() - start
+        memory = memory or peak_memory()
+        runs.append(judged(parameters(result), seconds))
+        del result
+        start = time.perf_counter()
+        assert ek.unfold(**weighted, seed=seed).diagnostics.converged
+        default_seconds.append(time.perf_counter() - start)
+    figures = {key: np.median([run[key] for run in runs]) for key in runs[0]}
+    return figures | {
+        "memory": memory,
+        "default_seconds": np.median(default_seconds),
+        "default_memory": peak_memory(),
+    }
+
+
+def start_points(problem):
+    """Posterior draws, as ratios to the truth and nuisances, from which to start a peer."""
+    with warnings.catch_warnings(action="ignore", category=ek.PriorWarning):
+        result = ek.unfold(problem.channel(), ess=1000, seed=0, **PLAIN)
+    return np.hstack([result.yields.draws / problem.truth, result.nuisances.draws])[::3]
+
+
+def nuts(problem, starts, limit):
+    """nutpie with a low-rank mass matrix, two chains on two cores, started at the mean."""
+    import nutpie
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    bins, mean = len(problem.truth), starts.mean(axis=0)
+    # A logarithm bends the linear correlations, so only a posterior that reaches zero gets it.
+    is_bounded = (mean < 4 * starts.std(axis=0))[:bins].any()
+    with pm.Model() as model:
+        ratios = (pm.HalfFlat if is_bounded else pm.Flat)("ratios", shape=bins, initval=mean[:bins])
+        nuisances = pm.Normal("nuisances", shape=len(problem.up), initval=mean[bins:])
+        design = np.hstack(
+            [
+                problem.folding * problem.truth,
+                (problem.up - problem.down).T / 2,
+                (problem.up + problem.down).T / 2,
+            ]
+        )
+        expected = (
+            pt.dot(design, pt.concatenate([ratios, nuisances, pt.abs(nuisances)]))
+            + problem.background
+        )
+        scale = np.maximum(problem.data, 1)
+        pm.Potential("counts", pt.sum(problem.data * pt.log(expected / scale) - (expected - scale)))
+    start = time.perf_counter()
+    compiled = nutpie.compile_pymc_model(
+        model, jitter_rvs=set(), default_initialization_strategy="support_point"
+    )
+    compilation = time.perf_counter() - start
+    is_recent = "adaptation" in inspect.signature(nutpie.sample).parameters
+    low_rank = {"adaptation": "low_rank"} if is_recent else {"low_rank_modified_mass_matrix": True}
+    start = time.perf_counter()
+    running = nutpie.sample(
+        compiled,
+        draws=TARGET_ESS // 2,
+        chains=2,
+        cores=2,
+        seed=1,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,
+        **low_rank,
+    )
+    try:
+        trace = running.wait(timeout=limit)
+    except TimeoutError:
+        trace = running.abort()
+    seconds, memory = time.perf_counter() - start, peak_memory()
+    draws = np.concatenate(
+        [trace.posterior[name].values for name in ("ratios", "nuisances")], axis=2
+    )
+    draws = draws[:, np.isfinite(draws).all(axis=(0, 2))]
+    if draws.shape[1] < 20:
+        return {
+            "rate": np.nan,
+            "seconds": seconds,
+            "rhat": np.inf,
+            "memory": memory,
+            "compilation": compilation,
+        }
+    return judged(draws, seconds, memory=memory, compilation=compilation)
+
+
+def default_move(problem, starts, limit):
+    """zeus as it comes, on our vectorized posterior, started in it so that it needs no warm-up."""
+    import zeus
+
+    from hist_eikos.model.model import Model
+    from hist_eikos.model.options import set_up
+
+    posterior = Model(set_up(problem.channel(), **PLAIN), problem.truth).posterior
+    starts = np.unique(starts, axis=0)
+    walkers = max(2 * posterior.size + 2, 100)
+    sampler = zeus.EnsembleSampler(
+        walkers, posterior.size, posterior.log_density, vectorize=True, verbose=False
+    )
+    logging.disable(logging.INFO)
+    chosen = np.random.default_rng(0).choice(starts, walkers, replace=False)
+    start, draws = time.perf_counter(), []
+    for position, _, _ in sampler.sample(chosen, iterations=10_000, thin_by=10, progress=False):
+        draws.append(position.copy())
+        if time.perf_counter() - start > limit:
+            break
+    seconds, memory = time.perf_counter() - start, peak_memory()
+    return judged(np.stack(draws, axis=1), seconds, memory=memory)
