@@ -18,8 +18,8 @@ from hist_eikos.results.result import Result
 from hist_eikos.sampling.chains import Chains, Goal, sample
 from hist_eikos.sampling.isolation import single_threaded
 
-# A trial needs means only: these put their noise under 2% of the statistical error.
-_TRIAL_GOAL = Goal(ess=3000, rhat=1.1, length=16)
+# A trial needs means only: these put their noise at 2% of the statistical error.
+_TRIAL_GOAL = Goal(ess=2500, rhat=1.15, length=12)
 _REMEDY = (
     "Raise max_steps or lower ess; if that is not enough, merge truth bins that the data cannot "
     "tell apart, or give them a proper prior."

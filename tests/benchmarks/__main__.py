@@ -17,7 +17,6 @@ from tests.benchmarks import samplers
 from tests.problems import DATA, SHAPES, Problem, generate, histogram
 
 MOST_FOR_DEFAULT_MOVE = 150  # parameters; its cost per step grows as their square
-PEER_RHAT = 1.05  # above it a peer's ESS means little
 
 
 def isolated(function, *arguments):
@@ -68,7 +67,7 @@ def speed(options):
                 f"{ours['seconds']:.2f}",
                 rate(ours),
                 rate(nuts),
-                f"{ours['rate'] / nuts['rate']:.0f}" if nuts["rhat"] < PEER_RHAT else "-",
+                f"{ours['rate'] / nuts['rate']:.0f}" if nuts["rhat"] < samplers.PEER_RHAT else "-",
                 f"{nuts['compilation']:.0f}",
                 rate(plain) if plain else "not run",
                 f"{ours['default_seconds'] / ours['seconds']:.1f}",
@@ -77,7 +76,7 @@ def speed(options):
 
 
 def rate(run):
-    if run["rhat"] >= PEER_RHAT:
+    if run["rhat"] >= samplers.PEER_RHAT:
         return "not converged" + (f" (R-hat {run['rhat']:.2f})" if np.isfinite(run["rhat"]) else "")
     return format(float(f"{run['rate']:.2g}"), ",.0f")
 

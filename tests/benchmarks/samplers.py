@@ -14,6 +14,7 @@ import hist_eikos as ek
 from tests.problems import PLAIN, generate
 
 TARGET_ESS = 10_000
+PEER_RHAT = 1.05  # above it a peer's ESS means little
 SIMULATION_WEIGHT = 0.1  # ten simulated events per data event
 
 
@@ -35,7 +36,7 @@ def parameters(result):
     return np.concatenate([part.values for part in result.posterior.values()], axis=2)
 
 
-def eikos(problem, repeats=5):
+def eikos(problem, repeats=7):
     """The whole call, from histograms: medians over seeds, without and with the defaults."""
     warnings.simplefilter("ignore", ek.PriorWarning)
     ek.unfold(generate(2, 2, 0, 100).channel(), ess=100)  # imports zeus
@@ -98,17 +99,25 @@ def nuts(problem, starts, limit):
     compilation = time.perf_counter() - start
     is_recent = "adaptation" in inspect.signature(nutpie.sample).parameters
     low_rank = {"adaptation": "low_rank"} if is_recent else {"low_rank_modified_mass_matrix": True}
+    runs = []
+    # The best of up to three runs, so that a busy moment of the machine does not count against it.
+    while len(runs) < 3 and sum(run["seconds"] for run in runs) < limit / 2:
+        runs.append(_sample_nuts(nutpie, compiled, limit, seed=len(runs), **low_rank))
+    best = max(runs, key=lambda run: (run["rhat"] < PEER_RHAT, run["rate"]))
+    return best | {"memory": runs[0]["memory"], "compilation": compilation}
+
+
+def _sample_nuts(nutpie, compiled, limit, **options):
     start = time.perf_counter()
     running = nutpie.sample(
         compiled,
         draws=TARGET_ESS // 2,
         chains=2,
         cores=2,
-        seed=1,
         save_warmup=False,
         progress_bar=False,
         blocking=False,
-        **low_rank,
+        **options,
     )
     try:
         trace = running.wait(timeout=limit)
@@ -120,14 +129,8 @@ def nuts(problem, starts, limit):
     )
     draws = draws[:, np.isfinite(draws).all(axis=(0, 2))]
     if draws.shape[1] < 20:
-        return {
-            "rate": np.nan,
-            "seconds": seconds,
-            "rhat": np.inf,
-            "memory": memory,
-            "compilation": compilation,
-        }
-    return judged(draws, seconds, memory=memory, compilation=compilation)
+        return {"rate": 0, "seconds": seconds, "rhat": np.inf, "memory": memory}
+    return judged(draws, seconds, memory=memory)
 
 
 def default_move(problem, starts, limit):

@@ -1,5 +1,6 @@
 """The model at one trial spectrum: its parameters and their posterior."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -55,11 +56,19 @@ class Model:
 
     def predict(self, draws: Draws) -> Array:
         """The expected counts in every reco bin."""
-        mean = draws.yields @ self.combination.folding.T
-        mean += (draws.nuisances - self.nominal) @ self.odd.T
-        mean += np.abs(draws.nuisances) @ self.even.T
-        mean += draws.mc_stat @ self.simulation.T
-        return mean + self.combination.background
+        shape = draws.yields.shape[:-1]
+        # As plain matrices: a stack of small products is several times slower.
+        yields, nuisances, mc_stat = (part.reshape(math.prod(shape), -1) for part in draws)
+        mean = yields @ self.combination.folding.T
+        mean += self.combination.background - self.odd @ self.nominal
+        for values, shifts in (
+            (nuisances, self.odd),
+            (np.abs(nuisances), self.even),
+            (mc_stat, self.simulation),
+        ):
+            if shifts.any():
+                mean += values @ shifts.T
+        return mean.reshape(*shape, -1)
 
     def unpack(self, theta: Array) -> Draws:
         """Parameters as yields and nuisances."""

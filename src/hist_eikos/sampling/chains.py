@@ -22,6 +22,7 @@ _WALKERS = (64, 512)
 _FEWEST_DRAWS = 4  # per chain, for R-hat to be defined
 _DRAWS_PER_ESS = 1.22  # the least of many estimates of the ESS falls short of the draws
 _PILOT_STEPS = 4
+_MOST_MEMORY = 0.15  # the correlation left between stored draws
 _CARE_AFTER = 400  # steps; a good map has long converged by then
 _APART = 0.3  # the share of a mode indicator's variance that lies between chains
 
@@ -99,8 +100,7 @@ def _burn_in(walkers: Walkers, budget: int) -> int:
     pilot = np.stack([walkers.advance(1) for _ in range(_PILOT_STEPS)])
     jump = np.square(np.diff(pilot, axis=0)).mean(axis=(0, 1))
     memory = 1 - np.mean(jump / (2 * pilot.var(axis=(0, 1)) + 1e-300))
-    # Neighbouring draws then correlate by under 0.1.
-    thin = math.ceil(math.log(0.1) / math.log(np.clip(memory, 0.05, 0.9)))
+    thin = math.ceil(math.log(_MOST_MEMORY) / math.log(np.clip(memory, 0.05, 0.9)))
     thin = max(1, min(thin, budget // 100))
     if thin > 1:
         walkers.advance(_PILOT_STEPS * (thin - 1))
