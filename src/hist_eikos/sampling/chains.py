@@ -20,9 +20,7 @@ _MOST_UPDATES = 1e9  # steps x walkers x parameters, which binds on large proble
 _MOST_VALUES = 1e8  # stored draws x parameters
 _WALKERS = (64, 512)
 _FEWEST_DRAWS = 4  # per chain, for R-hat to be defined
-_DRAWS_PER_ESS = 1.22  # the least of many estimates of the ESS falls short of the draws
 _PILOT_STEPS = 4
-_MOST_MEMORY = 0.15  # the correlation left between stored draws
 _CARE_AFTER = 400  # steps; a good map has long converged by then
 _APART = 0.3  # the share of a mode indicator's variance that lies between chains
 
@@ -34,6 +32,7 @@ class Goal:
     ess: float
     rhat: float = 1.01
     length: int = 48  # draws per chain, enough for R-hat to tell 1.01 from 1
+    memory: float = 0.15  # the correlation left between stored draws
     max_steps: int | None = None
 
 
@@ -55,7 +54,8 @@ def sample(
     transport: Map | None = None,
 ) -> Chains:
     """Draw from the posterior. ``report`` hears of the steps done and planned."""
-    count = 2 * int(np.clip(round(_DRAWS_PER_ESS * goal.ess / goal.length), *_WALKERS) // 2)
+    draws_per_ess = 0.9 * (1 + goal.memory) / (1 - goal.memory)  # most maps leave less memory
+    count = 2 * int(np.clip(round(draws_per_ess * goal.ess / goal.length), *_WALKERS) // 2)
     budget = goal.max_steps or int(min(_MOST_STEPS, _MOST_UPDATES / (count * posterior.size)))
     most_draws = max(goal.length, int(_MOST_VALUES / (count * posterior.size)))
     cube = (
@@ -66,9 +66,9 @@ def sample(
     pool = warm_up(cube, count, rng)
     walkers = Walkers(pool.cube, pool.starts(count, rng), strides_for(pool.acceptance), rng)
     del pool
-    thin = _burn_in(walkers, budget)
+    thin = _burn_in(walkers, budget, goal.memory)
     draws: list[Array] = []
-    wanted = max(goal.length, math.ceil(_DRAWS_PER_ESS * goal.ess / count))
+    wanted = max(goal.length, round(draws_per_ess * goal.ess / count))
     if wanted > min(budget, most_draws):  # out of reach: a short run will show it
         wanted, budget = goal.length, min(budget, walkers.steps + goal.length * thin)
     while True:
@@ -95,12 +95,12 @@ def sample(
         wanted = min(wanted, most_draws)
 
 
-def _burn_in(walkers: Walkers, budget: int) -> int:
+def _burn_in(walkers: Walkers, budget: int, most_memory: float) -> int:
     """Let the walkers forget their start; return the steps to take between stored draws."""
     pilot = np.stack([walkers.advance(1) for _ in range(_PILOT_STEPS)])
     jump = np.square(np.diff(pilot, axis=0)).mean(axis=(0, 1))
     memory = 1 - np.mean(jump / (2 * pilot.var(axis=(0, 1)) + 1e-300))
-    thin = math.ceil(math.log(_MOST_MEMORY) / math.log(np.clip(memory, 0.05, 0.9)))
+    thin = math.ceil(math.log(most_memory) / math.log(np.clip(memory, 0.05, 0.9)))
     thin = max(1, min(thin, budget // 100))
     if thin > 1:
         walkers.advance(_PILOT_STEPS * (thin - 1))

@@ -10,7 +10,6 @@ from hist_eikos.sampling.cube import Cube, Map, to_normals
 from hist_eikos.sampling.weights import acceptance, tempered_weights
 
 _GOOD = 0.8  # the acceptance above which a refit costs more than it saves
-_FAIR = 0.6  # and above which it does once refits stop gaining
 _FEW_COUNTS = 25  # below it a Poisson tail outlasts the normal one, whatever the acceptance
 _REFITS = 5
 _POOL = 4096
@@ -86,11 +85,11 @@ def warm_up(cube: Cube, walkers: int, rng: np.random.Generator) -> Pool:
     skewed = Skewed(cube.transport, zeros, zeros + 1, zeros)
     for _ in range(_REFITS):
         skewed = skewed.refitted(to_normals(pool.position)[0], pool.weights)
-        before, pool = pool.acceptance, Pool(replace(cube, transport=skewed), _POOL, rng)
+        pool = Pool(replace(cube, transport=skewed), _POOL, rng)
         # Thin tails flatter the first map, as the pool rarely reaches them; hence the allowance.
         if pool.acceptance > 0.9 * best.acceptance:
             best = pool
-        if pool.acceptance >= _GOOD or _FAIR < pool.acceptance < 1.05 * before:
+        if pool.acceptance >= _GOOD:
             break
     return best
 
