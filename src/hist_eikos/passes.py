@@ -19,7 +19,7 @@ from hist_eikos.sampling.chains import Chains, Goal, sample
 from hist_eikos.sampling.isolation import single_threaded
 
 # A trial needs means only: these put their noise at 2% of the statistical error.
-_TRIAL_GOAL = Goal(ess=2500, rhat=1.15, length=12, memory=0.3)
+_TRIAL_GOAL = Goal(ess=2500, rhat=1.15, length=10, memory=0.3)
 _REMEDY = (
     "Raise max_steps or lower ess; if that is not enough, merge truth bins that the data cannot "
     "tell apart, or give them a proper prior."

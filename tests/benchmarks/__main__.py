@@ -53,7 +53,7 @@ def speed(options):
                 isolated(samplers.start_points, problem),
             )
             ours, nuts = (
-                isolated(samplers.eikos, problem),
+                isolated(samplers.eikos, problem, 7 if size < 200 else 2),
                 isolated(samplers.nuts, problem, starts, options.limit),
             )
             plain = (
@@ -67,10 +67,10 @@ def speed(options):
                 f"{ours['seconds']:.2f}",
                 rate(ours),
                 rate(nuts),
-                f"{ours['rate'] / nuts['rate']:.0f}" if nuts["rhat"] < samplers.PEER_RHAT else "-",
+                f"{nuts['ratio']:.0f}" if nuts["rhat"] < samplers.PEER_RHAT else "-",
                 f"{nuts['compilation']:.0f}",
                 rate(plain) if plain else "not run",
-                f"{ours['default_seconds'] / ours['seconds']:.1f}",
+                f"{ours['default_cost']:.1f}",
                 ", ".join(f"{run['memory']:.0f}" if run else "-" for run in (ours, nuts, plain)),
             )
 

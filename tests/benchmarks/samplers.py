@@ -11,7 +11,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 import hist_eikos as ek
-from tests.problems import PLAIN, generate
+from tests.problems import PLAIN
 
 TARGET_ESS = 10_000
 PEER_RHAT = 1.05  # above it a peer's ESS means little
@@ -36,28 +36,40 @@ def parameters(result):
     return np.concatenate([part.values for part in result.posterior.values()], axis=2)
 
 
-def eikos(problem, repeats=7):
-    """The whole call, from histograms: medians over seeds, without and with the defaults."""
+def _medians(runs):
+    return {key: np.median([run[key] for run in runs]) for key in runs[0]}
+
+
+def _timed_fit(inputs, seed, options=PLAIN):
+    """The whole call, from histograms."""
+    import zeus  # noqa: F401  (imports are not counted)
+
     warnings.simplefilter("ignore", ek.PriorWarning)
-    ek.unfold(generate(2, 2, 0, 100).channel(), ess=100)  # imports zeus
-    plain, weighted = problem.arguments(), problem.arguments(SIMULATION_WEIGHT)
-    runs, default_seconds, memory = [], [], None
+    start = time.perf_counter()
+    result = ek.unfold(**inputs, **options, seed=seed)
+    seconds, memory = time.perf_counter() - start, peak_memory()
+    assert result.diagnostics.converged
+    return (
+        judged(parameters(result), seconds, memory=memory)
+        if options
+        else {"seconds": seconds, "memory": memory}
+    )
+
+
+def eikos(problem, repeats):
+    """Medians over seeds, without and with the defaults in turn."""
+    plain, weighted, runs = problem.arguments(), problem.arguments(SIMULATION_WEIGHT), []
     for seed in range(repeats):
-        start = time.perf_counter()
-        result = ek.unfold(**plain, **PLAIN, seed=seed)
-        seconds = time.perf_counter() - start
-        memory = memory or peak_memory()
-        runs.append(judged(parameters(result), seconds))
-        del result
-        start = time.perf_counter()
-        assert ek.unfold(**weighted, seed=seed).diagnostics.converged
-        default_seconds.append(time.perf_counter() - start)
-    figures = {key: np.median([run[key] for run in runs]) for key in runs[0]}
-    return figures | {
-        "memory": memory,
-        "default_seconds": np.median(default_seconds),
-        "default_memory": peak_memory(),
-    }
+        run, default = _timed_fit(plain, seed), _timed_fit(weighted, seed, {})
+        runs.append(
+            run
+            | {
+                "default_seconds": default["seconds"],
+                "default_cost": default["seconds"] / run["seconds"],
+            }
+        )
+        runs[-1]["default_memory"] = default["memory"]
+    return _medians(runs) | {"memory": runs[0]["memory"]}
 
 
 def start_points(problem):
@@ -99,12 +111,13 @@ def nuts(problem, starts, limit):
     compilation = time.perf_counter() - start
     is_recent = "adaptation" in inspect.signature(nutpie.sample).parameters
     low_rank = {"adaptation": "low_rank"} if is_recent else {"low_rank_modified_mass_matrix": True}
-    runs = []
-    # The best of up to three runs, so that a busy moment of the machine does not count against it.
-    while len(runs) < 3 and sum(run["seconds"] for run in runs) < limit / 2:
-        runs.append(_sample_nuts(nutpie, compiled, limit, seed=len(runs), **low_rank))
-    best = max(runs, key=lambda run: (run["rhat"] < PEER_RHAT, run["rate"]))
-    return best | {"memory": runs[0]["memory"], "compilation": compilation}
+    runs, inputs = [], problem.arguments()
+    while len(runs) < 5 and sum(run["seconds"] for run in runs) < limit / 2:
+        run = _sample_nuts(nutpie, compiled, limit, seed=len(runs), **low_rank)
+        # A shared machine's speed drifts, so each run is compared with one of ours right after it.
+        ours = [_timed_fit(inputs, seed)["rate"] for seed in range(3)]
+        runs.append(run | {"ratio": np.median(ours) / max(run["rate"], 1e-9)})
+    return _medians(runs) | {"memory": runs[0]["memory"], "compilation": compilation}
 
 
 def _sample_nuts(nutpie, compiled, limit, **options):

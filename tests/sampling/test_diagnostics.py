@@ -60,7 +60,7 @@ def test_a_stuck_walker_is_caught_even_at_the_centre(monkeypatch):
         return theta
 
     monkeypatch.setattr(walkers.Walkers, "advance", with_one_stuck)
-    with pytest.warns(ek.ConvergenceWarning, match="1 of 254 walkers are stuck"):
+    with pytest.warns(ek.ConvergenceWarning, match=r" 1 of \d+ walkers are stuck"):
         result = ek.unfold(generate(4, 4, 2, 1e4).channel(), max_steps=200, seed=1, **PLAIN)
     assert not result.diagnostics.converged
 

@@ -45,7 +45,7 @@ def test_zeus_takes_the_steps(monkeypatch):
         zeus.EnsembleSampler, "run_mcmc", lambda *a, **k: calls.append(run(*a, **k))
     )
     draws(1)
-    assert len(calls) >= 48
+    assert len(calls) >= 32
 
 
 @pytest.mark.parametrize("failure", [None, RuntimeError, KeyboardInterrupt])

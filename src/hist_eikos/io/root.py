@@ -19,11 +19,7 @@ _BANDS = {"68": ONE_SIGMA, "95": 0.95}
 def write_root(result: Result, path: PathLike) -> None:
     """Write spectra and band edges as TH1D, and matrices as TH2D, replacing the file.
 
-    For each of ``yields``, ``absolute``, ``normalized``, ``prediction`` and ``nuisances``: the
-    histogram itself, and those ending in ``_lower_68``, ``_upper_68``, ``_lower_95``,
-    ``_upper_95``, ``_covariance`` and ``_correlation``. Then ``inclusive``, the labelled
-    ``covariance`` and ``correlation`` of everything, and the ``diagnostics`` as text.
-    Several observables get a directory each.
+    The manual's page on files lists the objects.
     """
     import uproot  # slow to import, and needed only here
 

@@ -31,7 +31,7 @@ class Goal:
 
     ess: float
     rhat: float = 1.01
-    length: int = 48  # draws per chain, enough for R-hat to tell 1.01 from 1
+    length: int = 32  # the fewest draws per chain that can be judged
     memory: float = 0.15  # the correlation left between stored draws
     max_steps: int | None = None
 
@@ -54,23 +54,27 @@ def sample(
     transport: Map | None = None,
 ) -> Chains:
     """Draw from the posterior. ``report`` hears of the steps done and planned."""
-    draws_per_ess = 0.9 * (1 + goal.memory) / (1 - goal.memory)  # most maps leave less memory
-    count = 2 * int(np.clip(round(draws_per_ess * goal.ess / goal.length), *_WALKERS) // 2)
-    budget = goal.max_steps or int(min(_MOST_STEPS, _MOST_UPDATES / (count * posterior.size)))
-    most_draws = max(goal.length, int(_MOST_VALUES / (count * posterior.size)))
     cube = (
         cube_for(posterior, rng)
         if transport is None
         else Cube(posterior, transport, posterior.size)
     )
-    pool = warm_up(cube, count, rng)
+    pool = warm_up(cube, rng)
+    # Wide, short runs spread zeus's overhead; R-hat needs longer chains if the draws are
+    # correlated, the parameters many, or the chains few.
+    is_easy = pool.acceptance >= 0.9 and posterior.size <= 100 and goal.ess >= 200 * goal.length
+    length = goal.length if is_easy else round(1.5 * goal.length)
+    draws_per_ess = 0.9 * (1 + goal.memory) / (1 - goal.memory)  # most maps leave less memory
+    count = 2 * int(np.clip(round(draws_per_ess * goal.ess / length), *_WALKERS) // 2)
+    budget = goal.max_steps or int(min(_MOST_STEPS, _MOST_UPDATES / (count * posterior.size)))
+    most_draws = max(length, int(_MOST_VALUES / (count * posterior.size)))
     walkers = Walkers(pool.cube, pool.starts(count, rng), strides_for(pool.acceptance), rng)
     del pool
     thin = _burn_in(walkers, budget, goal.memory)
     draws: list[Array] = []
-    wanted = max(goal.length, round(draws_per_ess * goal.ess / count))
+    wanted = max(length, round(draws_per_ess * goal.ess / count))
     if wanted > min(budget, most_draws):  # out of reach: a short run will show it
-        wanted, budget = goal.length, min(budget, walkers.steps + goal.length * thin)
+        wanted, budget = length, min(budget, walkers.steps + length * thin)
     while True:
         while len(draws) < wanted and (walkers.steps < budget or len(draws) < _FEWEST_DRAWS):
             draws.append(walkers.advance(thin))
@@ -90,7 +94,7 @@ def sample(
         if walkers.steps > _CARE_AFTER and (convergence.stuck.any() or lack > 10):
             walkers.take_care()
         wanted = math.ceil(len(stacked) * np.clip(1.15 * lack, 1.25, 3))
-        if convergence.ess.min() < 0.4 * len(stacked) * count and wanted >= 2 * goal.length:
+        if convergence.ess.min() < 0.4 * len(stacked) * count and wanted >= 2 * length:
             draws, wanted, thin = draws[::-2][::-1], wanted // 2, 2 * thin
         wanted = min(wanted, most_draws)
 

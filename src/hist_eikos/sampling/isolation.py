@@ -31,6 +31,7 @@ def private_sampler(
 
     silent = logging.Logger("zeus", logging.WARNING)
     private = {
+        "list": np.asarray,  # its one list indexes the walkers, which an array does much faster
         "np": SimpleNamespace(**{**vars(np), "random": rng}),
         "logging": SimpleNamespace(
             **{**vars(logging), "getLogger": lambda: silent, "info": silent.info}

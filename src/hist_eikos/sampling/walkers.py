@@ -22,7 +22,7 @@ def strides_for(acceptance: float) -> list[Stride]:
     """The steps to take in turn. A line of 300 widths makes each try an independent point."""
     if acceptance < 0.03:
         return CAUTIOUS
-    return [Stride(300, 3 if acceptance >= 0.75 else 6)]
+    return [Stride(300, 2 if acceptance >= 0.92 else 3 if acceptance >= 0.75 else 6)]
 
 
 # For a poor map: whole jumps, jumps in a few coordinates, and short steps.

@@ -12,7 +12,7 @@ from hist_eikos.sampling.weights import acceptance, tempered_weights
 _GOOD = 0.8  # the acceptance above which a refit costs more than it saves
 _FEW_COUNTS = 25  # below it a Poisson tail outlasts the normal one, whatever the acceptance
 _REFITS = 5
-_POOL = 4096
+_FIRST_POOL, _POOL = 1024, 4096
 _BATCH = 512
 # For a standard normal x: the mean of sqrt(4 + x^2), and the skewness that a unit of it adds to x.
 _BEND_MEAN, _BEND_SKEWNESS = 2.22, 1.2
@@ -72,9 +72,9 @@ class Pool:
         return self.position[rng.choice(len(self.position), walkers, p=self.weights)]
 
 
-def warm_up(cube: Cube, walkers: int, rng: np.random.Generator) -> Pool:
+def warm_up(cube: Cube, rng: np.random.Generator) -> Pool:
     """A pool under the best map found."""
-    best = Pool(cube, max(_BATCH, 4 * walkers), rng)
+    best = Pool(cube, _FIRST_POOL, rng)
     if best.acceptance >= _GOOD and cube.posterior.counts.min(initial=_FEW_COUNTS) >= _FEW_COUNTS:
         return best
     best = pool = Pool(cube, _POOL, rng)
