@@ -93,14 +93,8 @@ def size(_options):
     )
     for name in ("lhc", "large", "limit"):
         problem = SHAPES[name]()
-        run = isolated(samplers.eikos, problem, 1)
-        assert run["rhat"] < 1.01
-        figures = (
-            f"{run['seconds']:.1f}",
-            f"{run['memory']:.0f}",
-            f"{run['default_seconds']:.1f}",
-            f"{run['default_memory']:.0f}",
-        )
+        runs = [isolated(samplers.one_fit, problem, defaults) for defaults in (False, True)]
+        figures = [cell for r in runs for cell in (f"{r['seconds']:.1f}", f"{r['memory']:.0f}")]
         row(f"{len(problem.truth)} x {len(problem.data)}", len(problem.up), *figures)
 
 

@@ -40,7 +40,7 @@ def _medians(runs):
     return {key: np.median([run[key] for run in runs]) for key in runs[0]}
 
 
-def _timed_fit(inputs, seed, options=PLAIN):
+def _timed_fit(inputs, seed, options=PLAIN, *, judge=True):
     """The whole call, from histograms."""
     import zeus  # noqa: F401  (imports are not counted)
 
@@ -51,24 +51,23 @@ def _timed_fit(inputs, seed, options=PLAIN):
     assert result.diagnostics.converged
     return (
         judged(parameters(result), seconds, memory=memory)
-        if options
+        if judge
         else {"seconds": seconds, "memory": memory}
     )
+
+
+def one_fit(problem, defaults):
+    """The seconds and peak memory of one call."""
+    inputs = problem.arguments(SIMULATION_WEIGHT if defaults else None)
+    return _timed_fit(inputs, 0, {} if defaults else PLAIN, judge=False)
 
 
 def eikos(problem, repeats):
     """Medians over seeds, without and with the defaults in turn."""
     plain, weighted, runs = problem.arguments(), problem.arguments(SIMULATION_WEIGHT), []
     for seed in range(repeats):
-        run, default = _timed_fit(plain, seed), _timed_fit(weighted, seed, {})
-        runs.append(
-            run
-            | {
-                "default_seconds": default["seconds"],
-                "default_cost": default["seconds"] / run["seconds"],
-            }
-        )
-        runs[-1]["default_memory"] = default["memory"]
+        run, default = _timed_fit(plain, seed), _timed_fit(weighted, seed, {}, judge=False)
+        runs.append(run | {"default_cost": default["seconds"] / run["seconds"]})
     return _medians(runs) | {"memory": runs[0]["memory"]}
 
 

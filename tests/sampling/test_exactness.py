@@ -75,6 +75,12 @@ def test_the_cube_is_mirrored_and_states_its_jacobian():
     assert np.ptp(np.log(slope) - log_jacobian) < 2e-3
 
 
+@pytest.mark.parametrize("dimensions", [15, 1600])
+def test_the_cube_alone_costs_little_in_any_dimension(dimensions):
+    normals, log_jacobian = to_normals(np.random.default_rng(1).random((2000, dimensions)))
+    assert np.std(log_jacobian - np.square(normals).sum(axis=1) / 2) < 0.2
+
+
 def test_ranks_are_uniform_under_a_proper_prior():
     problem = generate(6, 4, 2, 60, resolution=0.6, size=0.1, asymmetry=1)
     assert uniformity(ranks(problem, 200)) > 0.01

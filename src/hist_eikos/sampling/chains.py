@@ -17,7 +17,7 @@ from hist_eikos.sampling.warmup import warm_up
 
 _MOST_STEPS = 10_000  # per walker
 _MOST_UPDATES = 1e9  # steps x walkers x parameters, which binds on large problems
-_MOST_VALUES = 1e8  # stored draws x parameters
+_MOST_VALUES = 5e7  # stored draws x parameters
 _WALKERS = (64, 512)
 _FEWEST_DRAWS = 4  # per chain, for R-hat to be defined
 _PILOT_STEPS = 4
@@ -94,7 +94,8 @@ def sample(
         if walkers.steps > _CARE_AFTER and (convergence.stuck.any() or lack > 10):
             walkers.take_care()
         wanted = math.ceil(len(stacked) * np.clip(1.15 * lack, 1.25, 3))
-        if convergence.ess.min() < 0.4 * len(stacked) * count and wanted >= 2 * length:
+        is_wasteful = convergence.ess.min() < 0.4 * len(stacked) * count or wanted > most_draws
+        if is_wasteful and wanted >= 2 * length:
             draws, wanted, thin = draws[::-2][::-1], wanted // 2, 2 * thin
         wanted = min(wanted, most_draws)
 

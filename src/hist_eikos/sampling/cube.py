@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,13 +14,27 @@ from hist_eikos.model.posterior import Posterior
 # Takes rows of (near) standard normals; gives parameters and the log Jacobian.
 Map = Callable[[Array], tuple[Array, Array]]
 
-_CELLS = 2048  # the normal quantile function is linear within each: five times faster than ndtri
-_KNOTS = ndtri(np.arange(_CELLS + 1).clip(1, _CELLS - 1) / _CELLS)
-# One period of the mirrored map: up the knots and down again. The wall cells are flat here.
-_LEFT = np.concatenate([_KNOTS[:-1], _KNOTS[:0:-1]])
-_RISE = np.concatenate([np.diff(_KNOTS), np.diff(_KNOTS[::-1])])
-_LOG_RISE = np.log(np.where(_RISE == 0, 1, np.abs(_RISE)))
-_NORMAL_TAIL = 0.28  # the decay length of a normal density at the last knot
+# The normal quantile function is taken as linear within cells: five times faster than ndtri.
+# Each coordinate's coarse tail cells add a little to log(p / q), so many coordinates need more.
+_CELLS, _FINE_CELLS, _MANY = 2048, 65536, 600
+
+
+class _Table(NamedTuple):
+    """One period of the mirrored map: up the knots and down again. Its wall cells are flat."""
+
+    left: Array
+    rise: Array
+    log_rise: Array
+    decay: float  # the decay length of a normal density beyond the last knot
+
+
+@cache
+def _table(cells: int) -> _Table:
+    knots = ndtri(np.arange(cells + 1).clip(1, cells - 1) / cells)
+    rise = np.concatenate([np.diff(knots), np.diff(knots[::-1])])
+    log_rise = np.log(np.where(rise == 0, 1, np.abs(rise)))
+    decay = np.sqrt(2 * np.pi) * np.exp(knots[0] ** 2 / 2) / cells
+    return _Table(np.concatenate([knots[:-1], knots[:0:-1]]), rise, log_rise, float(decay))
 
 
 @dataclass(frozen=True)
@@ -43,20 +59,22 @@ def to_normals(position: Array) -> tuple[Array, Array]:
 
     The tails are exponential. A walker in a tail that is too thin would stick to the wall.
     """
-    within = position * _CELLS
+    cells = _CELLS if position.shape[1] <= _MANY else _FINE_CELLS
+    table = _table(cells)
+    within = position * cells
     floor = np.floor(within)
     within -= floor
     cell = floor.astype(np.intp)
-    cell &= 2 * _CELLS - 1
-    rise = _RISE.take(cell)
+    cell &= 2 * cells - 1
+    rise = table.rise.take(cell)
     wall = np.flatnonzero(rise == 0)
     normals = rise * within
-    normals += _LEFT.take(cell)
-    log_rise = _LOG_RISE.take(cell)
+    normals += table.left.take(cell)
+    log_rise = table.log_rise.take(cell)
     # Each widened tail costs a little efficiency, so many dimensions get less of it.
-    tail = _NORMAL_TAIL * (1.1 + 30 / (position.shape[1] + 20))
+    tail = table.decay * (1.1 + 30 / (position.shape[1] + 20))
     along = within.take(wall)
-    log_gap = np.log(np.where(cell.take(wall) % _CELLS == 0, along, 1 - along) + 1e-300)
+    log_gap = np.log(np.where(cell.take(wall) % cells == 0, along, 1 - along) + 1e-300)
     edge = normals.take(wall)
     normals.put(wall, edge - np.copysign(tail, edge) * log_gap)
     log_rise.put(wall, np.log(tail) - log_gap)

@@ -21,6 +21,7 @@ from hist_eikos.sampling.moments import SIDES, kink_moments, power_moments
 _ROUNDS = 60
 _DAMPING = 0.5
 _TOLERANCE = 0.03  # in standard deviations; the sampler corrects what is left
+_LARGE = 400  # parameters, beyond which what is left in each adds up
 _LEAST_CAVITY = 1e-4  # of the marginal precision: keeps a flat direction integrable
 _KINK_PRECISION = (0.2, 1e6)  # a kink is not log-concave, so its site must be kept positive
 # The prior's moments of (x, |x|), as a site.
@@ -93,7 +94,7 @@ class Gaussian:
         for _ in range(_ROUNDS):
             change = max(self._fit_counts(root), self._fit_bounds(), self._fit_kinks(root))
             root = self._combine()
-            if change < _TOLERANCE:
+            if change < _TOLERANCE * min(1, _LARGE / posterior.size) ** 2:
                 break
 
     @cached_property
