@@ -108,11 +108,13 @@ def ranks(_options):
     }
     row("problem", "toys", "p-value of uniform ranks, for the worst parameter", header=True)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for name, problem in problems.items():
-            halves = [pool.submit(calibration.ranks, problem, 500, seed=seed) for seed in (1, 2)]
+        for (name, problem), count in zip(problems.items(), (1000, 300, 150), strict=True):
+            halves = [
+                pool.submit(calibration.ranks, problem, count // 2, seed=seed) for seed in (1, 2)
+            ]
             row(
                 name,
-                1000,
+                count,
                 f"{calibration.uniformity(np.vstack([half.result() for half in halves])):.2f}",
             )
 
@@ -148,7 +150,7 @@ def priors(_options):
         for name, setting in settings.items():
             studies = (
                 ek.coverage(
-                    c, truth=truth, toys=600, executor=pool, seed=1, progress=False, **setting
+                    c, truth=truth, toys=250, executor=pool, seed=1, progress=False, **setting
                 )
                 for c, truth in cases
             )

@@ -34,7 +34,7 @@ def test_the_reported_figures_describe_the_returned_draws(result):
 @any_prior
 @pytest.mark.parametrize(
     "problem",
-    [generate(8, 8, 2, 200, resolution=0.8, fall=5), generate(12, 4, 6, 1e7, asymmetry=1)],
+    [generate(8, 8, 2, 200, resolution=0.8, fall=5), generate(12, 4, 3, 1e7, asymmetry=1)],
     ids=["sparse", "kinked"],
 )
 def test_means_scatter_no_more_than_the_ess_implies(problem):

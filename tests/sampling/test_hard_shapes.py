@@ -34,6 +34,7 @@ def twin_columns(difference):
     reco = response.sum(axis=1)
     changes = {"response": response, "truth": truth, "reco": reco, "reco_up": 1.05 * reco[None]}
     problem = replace(problem, **changes, reco_down=0.97 * reco[None])
+    assert np.linalg.cond(problem.folding) > 1e8
     return problem.with_data(np.round(reco + problem.background))
 
 
@@ -67,7 +68,7 @@ SHAPES = {
     "no nuisances": (lambda: generate(8, 8, 0, 1e4), exact),
     "background ten times the signal": (lambda: generate(6, 6, 3, 3000, background=10), exact),
     "identical columns": (lambda: twin_columns(0), metropolis),
-    "condition number 1e8": (lambda: twin_columns(5e-8), metropolis),
+    "condition number 1e8": (lambda: twin_columns(1e-8), metropolis),
     "smeared out": (smeared_out, lambda problem: metropolis(problem, steps=16_000)),
 }
 
