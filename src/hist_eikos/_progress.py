@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 from tqdm import tqdm
 
@@ -18,10 +19,16 @@ def progress_bar(
     if not (watched if wanted is None else wanted):
         yield lambda done, planned: None
         return
-    with tqdm(desc=label, unit=unit, delay=0 if wanted else _LONG, leave=False) as bar:
+    bars: list[tqdm[NoReturn]] = []
 
-        def report(done: int, planned: int) -> None:
-            bar.total = max(done, planned)
-            bar.update(done - bar.n)
+    def report(done: int, planned: int) -> None:
+        if not bars:  # its clock starts here, so that importing zeus does not count as long work
+            bars.append(tqdm(desc=label, unit=unit, delay=0 if wanted else _LONG, leave=False))
+        bars[0].total = max(done, planned)
+        bars[0].update(done - bars[0].n)
 
+    try:
         yield report
+    finally:
+        for bar in bars:
+            bar.close()
