@@ -8,8 +8,8 @@ from scipy import stats
 
 import hist_eikos as ek
 from hist_eikos.fit.options import set_up
-from hist_eikos.fit.passes import run_passes
-from hist_eikos.model.smoothness import smoothness_of
+from hist_eikos.fit.run import run_passes
+from hist_eikos.posterior.smoothness import smoothness_of
 from tests.problems import PLAIN
 
 
@@ -35,7 +35,7 @@ def ranks(problem, toys, *, width=0.4, fitted_width=None, seed=0):
 def smooth_ranks(problem, toys, *, seed=0, roughness=1.0):
     """The same for ``SmoothPrior``, amplitudes included. Its reference is held as it is here."""
     rng, found, prior = np.random.default_rng(seed), [], ek.SmoothPrior()
-    smoothness = smoothness_of(set_up(problem.channel(), prior=prior, **PLAIN), prior)
+    smoothness = smoothness_of(set_up(problem.channel(), prior=prior, **PLAIN))
     with mock.patch("hist_eikos.fit.passes.smoothness_of", return_value=smoothness):
         while len(found) < toys:
             (yields,), (weight,) = smooth_prior_draws(

@@ -5,10 +5,14 @@ import hist_eikos as ek
 
 LAYERS = [
     "histograms",
+    "bins",
     "inputs",
-    "model",
+    "prediction",
+    "priors",
+    "posterior",
     "transport",
     "sampling",
+    "propagation",
     "findings",
     "channel",
     "results",
@@ -16,6 +20,8 @@ LAYERS = [
     "studies",
     "plot",
     "io",
+    "interchange",
+    "review",
     "toy",
 ]
 
@@ -32,4 +38,4 @@ def test_imports_point_only_up():
         layer = path.relative_to(root).parts[0].removesuffix(".py")
         if not layer.startswith("_") and layer != "errors":
             assert not imports_from_below(layer, path.read_text(encoding="utf-8")), path
-    assert imports_from_below("model", "from hist_eikos.fit.options import set_up") == {"fit"}
+    assert imports_from_below("priors", "from hist_eikos.fit.options import set_up") == {"fit"}

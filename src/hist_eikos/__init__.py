@@ -9,6 +9,7 @@ from importlib.metadata import version as _version
 from typing import TYPE_CHECKING
 
 from hist_eikos import toy
+from hist_eikos.bins.slices import Slices
 from hist_eikos.channel.channel import Channel
 from hist_eikos.errors import (
     ConvergenceWarning,
@@ -17,9 +18,10 @@ from hist_eikos.errors import (
     InputError,
     InputWarning,
     PriorWarning,
+    SlowWarning,
 )
 from hist_eikos.fit.unfold import unfold
-from hist_eikos.histograms.slices import Slices
+from hist_eikos.inputs.split import Split
 from hist_eikos.inputs.systematics import (
     Covariance,
     Ensemble,
@@ -31,13 +33,17 @@ from hist_eikos.inputs.systematics import (
 from hist_eikos.io.hepdata import write_hepdata
 from hist_eikos.io.netcdf import load, save
 from hist_eikos.io.root import write_root
-from hist_eikos.model.priors import FlatPrior, GaussianPrior, SmoothPrior
-from hist_eikos.model.regularization import Curvature, Tikhonov
+from hist_eikos.priors.curvature import Curvature
+from hist_eikos.priors.flat import FlatPrior
+from hist_eikos.priors.gaussian import GaussianPrior
+from hist_eikos.priors.smooth import SmoothPrior
+from hist_eikos.priors.tikhonov import Tikhonov
+from hist_eikos.results.chi_square import ChiSquare
 from hist_eikos.results.diagnostics import Diagnostics
 from hist_eikos.results.inclusive import Inclusive
 from hist_eikos.results.result import Result
 from hist_eikos.results.smearing import Smoothing
-from hist_eikos.results.spectrum import ChiSquare, Spectrum
+from hist_eikos.results.spectrum import Spectrum
 from hist_eikos.studies.agreement import BottomLine, GoodnessOfFit, bottom_line, goodness_of_fit
 from hist_eikos.studies.binning import suggest_binning
 from hist_eikos.studies.classic import Estimate, dagostini, invert
@@ -75,9 +81,11 @@ __all__ = [
     "RegularizationScan",
     "Result",
     "Slices",
+    "SlowWarning",
     "SmoothPrior",
     "Smoothing",
     "Spectrum",
+    "Split",
     "Systematic",
     "Tikhonov",
     "TruthTest",

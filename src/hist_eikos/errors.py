@@ -18,6 +18,10 @@ class ConvergenceWarning(EikosWarning):
     """The sampler stopped before its draws could be trusted."""
 
 
+class SlowWarning(EikosWarning):
+    """A fit will take long. That depends on the machine, and says nothing about the result."""
+
+
 class FitWarning(EikosWarning):
     """No spectrum describes the data: the response, a background or the systematics are off."""
 

@@ -58,15 +58,13 @@ def test_the_shape_finding_tells_the_size_of_the_bias(resolution):
         assert np.abs(pulls(result, sound.truth())).max() < 0.35
 
 
-def test_noise_in_a_variation_and_its_remedy():
+def test_noise_in_a_variation_does_not_constrain_it():
     noisy = replace(SOUND, scale=0.01, sample=100_000, events=4e6)
     right = fit(replace(noisy, sample=None, events=7e4))[0].draws("scale").std()
-    raw, (warning,) = fit(noisy, fluctuate=True)
-    assert "noise in the variations of scale" in warning
-    smoothed, warned = fit(noisy, how={"smooth": True}, fluctuate=True)
+    raw, _ = fit(noisy, how={"smooth": False, "symmetrize": False}, fluctuate=True)
+    default, warned = fit(noisy, fluctuate=True)
     assert not warned
-    assert raw.draws("scale").std() < 0.8 * right < smoothed.draws("scale").std()
-    assert not fit(replace(noisy, sample=1_000_000, events=2e4), fluctuate=True)[1]
+    assert raw.draws("scale").std() < 0.8 * right < default.draws("scale").std()
 
 
 def test_a_varied_reco_with_another_slope_and_its_remedy():
@@ -115,6 +113,6 @@ def test_an_underdetermined_fit_warns_before_it_samples(monkeypatch):
     channel = generate(3, 5, 0, 1e4).channel()
     assert len(fitted(channel)[1]) == 1
     assert "underdetermined" not in str(fitted(channel, regularization=ek.Tikhonov(50))[1])
-    monkeypatch.setattr("hist_eikos.fit.passes.sample", lambda *_: pytest.fail("sampling began"))
+    monkeypatch.setattr("hist_eikos.fit.run.find_model", lambda *_: pytest.fail("sampling began"))
     with pytest.raises(ek.PriorWarning, match="2 combinations of the 5 truth bins"):
         ek.unfold(channel)

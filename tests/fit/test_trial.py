@@ -8,9 +8,9 @@ from tests.answers import any_prior, midpoints, quadrature
 from tests.problems import generate, histogram
 
 
-def test_the_first_iteration_is_the_statistics_only_mean():
+def test_the_papers_first_iteration_is_the_statistics_only_mean():
     problem = generate(6, 6, 3, 2000, data_factor=3)
-    result = ek.unfold(problem.channel(), mc_stat=False, seed=1)
+    result = ek.unfold(problem.channel(), prior=ek.FlatPrior(0, 100), mc_stat=False, seed=1)
     inverse = np.linalg.inv(problem.folding)
     mean, error = (
         inverse @ (problem.data + 1 - problem.background),

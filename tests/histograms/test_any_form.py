@@ -136,7 +136,7 @@ def test_the_same_channel_or_a_refusal_that_names_the_cause(measurement):
     for role, histogram in (parts | found.background).items():
         np.testing.assert_array_equal(histogram.values(), in_range(role, flow))
         np.testing.assert_array_equal(histogram.variances(), in_range(role, flow))
-    varied = found._arrays.nuisances["model"].up.signal.response
+    varied = found._arrays.nuisances["model"].up.signal.response.dense()
     np.testing.assert_array_equal(varied, in_range("varied", flow))
     np.testing.assert_allclose(np.abs(found.truth.axes[0].widths), WIDTHS.get(kind, [1, 2, 4]))
 

@@ -1,11 +1,14 @@
 """Axes that say something else than they seem to."""
 
+from dataclasses import replace
+
 import hist
 import numpy as np
 import pytest
 
 import hist_eikos as ek
 from hist_eikos.histograms.axes import Axis
+from hist_eikos.histograms.from_boost import read_axis
 from hist_eikos.histograms.names import former_names, likeness, pair_labels
 from hist_eikos.histograms.reading import read
 from tests.inputs.small import DATA, EDGES, RECO, RESPONSE, binned, channel, same_model
@@ -86,3 +89,13 @@ def test_former_names():
     reco = hist.Hist(*axes, data=np.array([RECO, 1.1 * RECO]))
     found = channel(reco=reco, variation_axis="syst", smooth="PDF")
     assert found._arrays.nuisances["PDF_1"].smooth
+
+
+@pytest.mark.parametrize("power", [1 / 3, 2, 0.123456789, 1.7])
+def test_a_power_axis_comes_back_as_it_was(power):
+    for low, high in np.random.default_rng(0).uniform([0.1, 900], [800, 2000], (100, 2)).round(1):
+        transform = hist.axis.transform.Pow(power)
+        given = hist.axis.Regular(7, low, high, transform=transform, name="x", label="x")
+        assert read_axis(given).to_hist() == given
+    stored = replace(read_axis(given), transform=f"pow({power:g})")
+    np.testing.assert_allclose(stored.to_hist().edges, given.edges, rtol=1e-12)

@@ -5,7 +5,7 @@ import numpy as np
 
 import hist_eikos as ek
 from hist_eikos.fit.options import set_up
-from hist_eikos.model.model import Model
+from hist_eikos.posterior.model import Model
 from tests.problems import histogram
 
 EDGES = np.array([0.1, 0.7, 1.3, 2.9])

@@ -1,5 +1,7 @@
 """Replicas, Hessian sets, envelopes and covariances of the prediction."""
 
+import pickle
+
 import hist
 import matplotlib.pyplot as plt
 import numpy as np
@@ -199,3 +201,22 @@ def test_a_wrong_set_is_refused(declare, cause):
 def test_channels_must_agree_on_a_set(other):
     with pytest.raises(ek.InputError, match=r"systematics\['PDF'\]"):
         ek.unfold([with_set(ek.Ensemble(members(PATTERNS))), with_set(other)])
+
+
+@pytest.mark.parametrize("varies", ["reco", "response", "relative"])
+def test_a_channel_keeps_no_whole_matrix_for_a_member(varies):
+    bins, count, rng = 200, 40, np.random.default_rng(1)
+    edges, counts = np.arange(bins + 1.0), np.full(bins, 1e4)
+    relative = rng.normal(0, 0.02, (count, bins))
+    varied = {
+        "reco": lambda: ek.Ensemble([(counts * (1 + row), edges) for row in relative]),
+        "response": lambda: ek.Ensemble(
+            [ek.Variation(response=(np.diag(counts * (1 + row)), edges, edges)) for row in relative]
+        ),
+        "relative": lambda: ek.Covariance(relative.T @ relative, relative=True),
+    }[varies]()
+    given = (counts, edges), (np.diag(counts), edges, edges)
+    bare, whole = ek.Channel(*given), ek.Channel(*given, systematics={"PDF": varied})
+    assert len(whole.nuisances) == count
+    matrices = (len(pickle.dumps(whole)) - len(pickle.dumps(bare))) / (8 * bins**2)
+    assert matrices < count / 10

@@ -104,10 +104,7 @@ def test_the_microboone_release(name):
         values, edges = file[f"DataXsec_{name}"].to_numpy()
         response, widths = file[f"SmearingMatrix_{name}"], np.diff(edges)
         matrix = file[f"CovarianceMatrix_{name}"].values() * np.outer(widths, widths)
-        with pytest.warns(ek.InputWarning, match="Check the normalization"):
-            given = ek.Channel(
-                (values * widths, edges), response, reco_axes=1, data_covariance=matrix
-            )
+        given = ek.Channel((values * widths, edges), response, reco_axes=1, data_covariance=matrix)
         cells = response.values(flow=True).T
     inner = cells[1:-1, 1:-1]
     folding = inner / cells.sum(axis=0)[1:-1] * (cells.sum(axis=1)[1:-1] / inner.sum(1))[:, None]
@@ -168,10 +165,54 @@ def test_data_without_errors_are_refused():
     with pytest.raises(ek.InputError, match="data_errors='gaussian' needs the variances"):
         channel(data=on_reco(VALUES), data_errors="gaussian")
     with pytest.raises(ek.InputError, match=r"data: bin 0 .* no variance"):
-        channel(data=on_reco(VALUES, np.arange(6.0)), data_errors="gaussian")
+        ek.unfold(channel(data=on_reco(VALUES, np.arange(6.0)), data_errors="gaussian"))
 
 
 def test_stored_variances_may_equal_the_values():
     given = channel(data=on_reco(VALUES, VALUES), data_errors="gaussian")
     np.testing.assert_array_equal(given.data.variances(), VALUES)
     assert "Gaussian, independent bins" in repr(given)
+
+
+def test_only_a_background_must_share_the_unit():
+    given = {"values": 1e-6 * EXCESS, "matrix": 1e-12 * MATRIX}
+    expected = 1e-6 * least_squares(EXCESS, MATRIX)[0]
+    np.testing.assert_allclose(
+        ek.invert(correlated(**given, background=None)).hist.values(), expected
+    )
+    with pytest.warns(ek.InputWarning, match="Check the normalization"):
+        correlated(**given)
+
+
+def on_two_axes(matrix, variances=ERRORS**2):
+    values = VALUES.reshape(2, 3)
+    data = histogram(values, variances=variances.reshape(2, 3))
+    return ek.Channel(data, background=histogram(values), data_covariance=matrix)
+
+
+X_FASTEST = np.arange(6).reshape(2, 3).ravel("F")
+TOTAL = MATRIX + np.outer(VALUES, VALUES) * 0.1**2
+
+
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        (MATRIX[np.ix_(X_FASTEST, X_FASTEST)], "first axis fastest"),
+        (TOTAL[np.ix_(X_FASTEST, X_FASTEST)], "first axis fastest"),
+        (TOTAL[::-1, ::-1], "reverse"),
+        (MATRIX / 40**2, "unit"),
+        (MATRIX * 1e6, "unit"),
+        (MATRIX / np.outer(VALUES, VALUES), "unit"),
+        (np.linalg.inv(MATRIX), "unit"),
+    ],
+)
+def test_a_matrix_that_contradicts_the_stored_errors(matrix, cause):
+    with pytest.warns(ek.InputWarning, match=f"data_covariance gives bin .* data stores.*{cause}"):
+        on_two_axes(matrix)
+    assert "Warning" not in repr(correlated(matrix))  # without stored errors, as advised
+
+
+def test_a_matrix_may_hold_more_than_the_stored_errors():
+    for matrix in (MATRIX, TOTAL, 0.8 * MATRIX, MATRIX + np.diag(VALUES**2) * 0.3**2):
+        assert "Warning" not in repr(on_two_axes(matrix))
+    assert "Warning" not in repr(on_two_axes(MATRIX, np.zeros(6)))

@@ -1,7 +1,9 @@
 """Reco bins that are left out of the fit."""
 
+import hist
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 
 import hist_eikos as ek
@@ -77,7 +79,7 @@ def test_toys_leave_the_bin_out():
 def test_a_stray_event_is_refused_until_it_is_masked():
     response = histogram([[90, 10], [10, 90], [0, 0]])
     with pytest.raises(ek.InputError, match="mask="):
-        ek.Channel(histogram([100, 100, 1]), response)
+        ek.unfold(histogram([100, 100, 1]), response)
     for mask in ([False, False, True], histogram([0, 0, 1])):
         given = ek.Channel(histogram([100, 100, 1]), response, mask=mask)
         np.testing.assert_allclose(ek.invert(given).hist.values(), 100)
@@ -85,7 +87,7 @@ def test_a_stray_event_is_refused_until_it_is_masked():
 
 @pytest.mark.parametrize(
     "mask",
-    [BAD[:5], [2], BAD * 1, np.ones(6, bool), True, "bad", [[True], []], on_reco(2.0 * BAD)],
+    [BAD[:5], [2], BAD * 1, 1, "bad", [[True], []], on_reco(2.0 * BAD)],
 )
 def test_a_wrong_mask_is_refused(mask):
     with pytest.raises(ek.InputError, match="mask"):
@@ -96,3 +98,21 @@ def test_a_truth_bin_that_only_masked_bins_see_is_refused():
     given = ek.Channel(histogram([90, 80]), histogram(np.diag([90, 81])), mask=[True, False])
     with pytest.raises(ek.InputError, match="mask leaves out every reco bin that sees"):
         ek.unfold(given)
+
+
+@pytest.mark.parametrize("mask", [(1 * BAD, PROBLEM.reco_edges), pd.Series(BAD), tuple(BAD)])
+def test_other_containers(mask):
+    assert "Masked reco bins, not fitted: 2." in repr(channel(mask=mask))
+
+
+def test_tables_are_ordered_by_their_labels():
+    data = hist.Hist(hist.axis.StrCategory(["e", "mu", "tau"]), data=np.array([5.0, 6, 7]))
+    order = ["tau", "e", "mu"]
+    found = ek.Channel(
+        data,
+        background=data,
+        mask=pd.Series([True, False, False], order),
+        data_covariance=pd.DataFrame(np.diag([70.0, 50, 60]), order, order),
+    )
+    assert "Masked reco bins, not fitted: 2." in repr(found)
+    assert found.data.variances()[:2].tolist() == [50, 60]

@@ -23,7 +23,7 @@ def test_what_patterns_choose(patterns, chosen):
     ("patterns", "names", "message"),
     [
         ("JRE", NAMES, "Did you mean 'JER'"),
-        (1, NAMES, "must be True"),
+        (1, NAMES, "must be None, True"),
         (True, [], r"smooth=True\)"),
     ],
 )

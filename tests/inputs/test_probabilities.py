@@ -65,6 +65,15 @@ def test_a_faint_signal_is_no_probability():
     assert "Warning" not in repr(found)
 
 
+@pytest.mark.parametrize("norm", [ek.FreeNormalization("b"), ek.Normalization(0.1, "b"), None])
+def test_an_excess_of_background_is_no_probability(norm):
+    # Times truth, the response would explain the excess of 4,300 events, or with no norm a tenth.
+    truth = (30 if norm else 3) * TRUTH
+    given = {"background": {"b": binned(100 * DATA)}, "systematics": {"n": norm} if norm else {}}
+    found = channel(data=120 * DATA, response=P, truth=truth, reco=None, **given)
+    assert "Warning" not in repr(found)
+
+
 def test_a_variation_of_probabilities_among_counts():
     with pytest.warns(
         ek.InputWarning, match=r"systematics\['n'\] has the efficiency.*probabilities"

@@ -75,7 +75,11 @@ CASES = {
         **LUMI,
         "fixed": {"lumy": 0},
     },
-    r"fixed\['lumi'\] must be a finite number of at least -10": {**LUMI, "fixed": {"lumi": -11}},
+    r"fixed\['lumi'\] must be a finite number of at least -10": {
+        **LUMI,
+        "fixed": {"lumi": -11},
+        "iterations": 0,
+    },
     r"sample name 'signal' is taken": {"background": {"signal": binned(BACKGROUND)}},
     r"results use the name 'inclusive'": {"systematics": {"inclusive": ek.Normalization(0.1)}},
     r"results use the name 'data'": {"systematics": {"n": ek.Normalization(0.1, group="data")}},
@@ -115,7 +119,7 @@ CASES = {
 
 @pytest.mark.parametrize("message", CASES)
 def test_refusal(message, monkeypatch):
-    monkeypatch.setattr("hist_eikos.fit.passes.sample", lambda *_: pytest.fail("sampling began"))
+    monkeypatch.setattr("hist_eikos.fit.run.find_model", lambda *_: pytest.fail("sampling began"))
     with pytest.raises(ek.InputError, match=message):
         ek.unfold(**inputs(**CASES[message]))
 

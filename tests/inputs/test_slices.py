@@ -8,11 +8,11 @@ import uproot
 import yaml
 
 import hist_eikos as ek
+from hist_eikos.bins.grid import Grid
+from hist_eikos.bins.neighbours import neighbours
+from hist_eikos.bins.slices import with_slices
 from hist_eikos.histograms.axes import Axis
-from hist_eikos.histograms.positions import positions
-from hist_eikos.histograms.slices import with_slices
-from hist_eikos.model.denoising import Denoiser
-from hist_eikos.model.regularization import neighbours
+from hist_eikos.prediction.denoising import Denoiser
 from tests.inputs.linear import QUICK, agrees, least_squares, reloaded
 
 OUTER = hist.axis.Variable([0, 0.5, 2, 3], name="y", label="|y|")
@@ -69,26 +69,30 @@ def test_cross_sections_are_per_area(result, tmp_path):
 
 
 def test_neighbours_stay_in_a_slice_or_share_an_inner_bin():
-    runs = neighbours(axes_of(BINS), 0).bins.T.tolist()
+    runs = neighbours(Grid(axes_of(BINS)), 0).bins.T.tolist()
     assert runs == [[0, 1, 2], [1, 2, 3], [4, 5, 6], [0, 4, 7]]
 
 
 def test_equal_slices_smooth_like_two_axes():
     edges = (0.0, 1.0, 3.0, 4.0, 8.0)
     one, two = axes_of(ek.Slices(edges, [edges] * 4)), (Axis("variable", edges),) * 2
-    assert sorted(neighbours(one, 3).bins.T.tolist()) == sorted(neighbours(two, 3).bins.T.tolist())
-    for mine, theirs in zip(positions(one), positions(two), strict=True):
-        np.testing.assert_allclose(mine, theirs)
+    mine, theirs = (sorted(neighbours(Grid(axes), 3).bins.T.tolist()) for axes in (one, two))
+    assert mine == theirs
+    assert np.array_equal(Grid(one).positions, Grid(two).positions)
     values = np.tile([0, 1, 2, 3.0], 4) + np.random.default_rng(0).normal(0, 0.3, 16)
     flat = (Axis("integer", tuple(range(17))),)
-    found, expected, blind = (Denoiser(axes, np.ones(16))(values) for axes in (one, two, flat))
+    found, expected, blind = (
+        Denoiser(Grid(axes), np.ones(16)).around_trend(values[None], np.ones(1), np.ones(1))[0]
+        for axes in (one, two, flat)
+    )
     np.testing.assert_allclose(found, expected, atol=1e-6)
     assert not np.allclose(blind, expected, atol=0.05)
 
 
 def test_positions_share_the_inner_range_and_are_finite():
-    found = positions(axes_of(ek.Slices([0, 1, 4], [[0, 2, 4], [0, 4, np.inf]])))
-    np.testing.assert_allclose(found.by_value.T * [[8], [6]], [[1, 1, 5, 5], [1, 3, 2, 5]])
+    found = Grid(axes_of(ek.Slices([0, 1, 4], [[0, 2, 4], [0, 4 + 1e-9, np.inf]])))
+    np.testing.assert_allclose(found.positions.T * [[4], [6]], [[1, 1, 3, 3], [1, 3, 2, 5]])
+    np.testing.assert_allclose(found.finite_volumes, [2, 2, 12, 12])
 
 
 def test_exports_have_the_edges(result, tmp_path):

@@ -27,6 +27,9 @@ def test_the_spectra_show_a_transposed_response(spectra):
         made(RESPONSE.T, spectra, reco=5 * RECO)
     for reco_axes in (0, 1):
         made(RESPONSE.T, spectra, reco=5 * RECO, reco_axes=reco_axes)
+    mended = made(RESPONSE.T, spectra, reco=RECO, truth=TRUTH, reco_axes=[1])
+    expected = TRUTH if "truth" in spectra else RESPONSE.sum(axis=0)
+    np.testing.assert_allclose(ek.invert(mended).hist.values(), expected, rtol=1e-3)
 
 
 def test_transposed_probabilities():
@@ -72,3 +75,30 @@ def test_unnamed_axes_that_were_reordered():
     yields = ek.unfold(data, response, truth=response.project(2, 3), ess=200, seed=1).yields
     with pytest.warns(ek.InputWarning, match="truth has unnamed axes .* reordered"):
         yields.scale(response.project(3, 2))
+
+
+def test_a_scale_that_mirrors_the_migrations_is_no_transposition():
+    fine = np.arange(-2, 8, 0.02) + 0.01
+    inside = np.floor(fine)[:, None] == np.arange(6)
+
+    def response(shift):
+        smearing = np.diff(norm.cdf(np.arange(7)[:, None], fine + shift, 0.28), axis=0)
+        return 1e4 * smearing * np.exp(-0.9 * fine) @ inside
+
+    def shifted(up, down):
+        sides = (ek.Variation(response=histogram(side)) for side in (up, down))
+        nominal, scale = response(0), ek.Systematic(*sides)
+        return made(nominal, data=nominal.sum(axis=1), systematics={"scale": scale})
+
+    for shift in (0.05, 0.1, 0.15, 0.2):
+        assert "transposed" not in repr(shifted(response(shift), response(-shift)))
+    with pytest.warns(ek.InputWarning, match=r"down.response may be transposed"):
+        shifted(response(0.01), response(-0.01).T)
+
+
+@pytest.mark.parametrize("spectra", [(), ("truth",)], ids=str)
+def test_blinded_data_say_nothing_of_the_order(spectra):
+    assert "Warning" not in repr(
+        made(RESPONSE, spectra, 0 * RECO, background=histogram(RECO[::-1]))
+    )
+    assert "Warning" not in repr(made(0.6 * MIGRATION, data=0 * RECO, probabilities=True))

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import hist_eikos as ek
-from hist_eikos.model import model
+from hist_eikos.prediction.linear import Linear
 from tests.samples import named, parts
 
 VERSION_1 = Path(__file__).with_name("version_1.nc")
@@ -74,8 +74,8 @@ def test_a_damaged_file_is_refused(saved, damage):
 
 def test_foreign_and_newer_files_are_refused(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["hist_eikos_format"] = 3
-    with pytest.raises(ek.InputError, match=r"format version 3.*Upgrade"):
+        file.attrs["hist_eikos_format"] = 4
+    with pytest.raises(ek.InputError, match=r"format version 4.*Upgrade"):
         ek.load(saved)
     xr.Dataset({"x": 1}).to_netcdf(saved, engine="h5netcdf")
     with pytest.raises(ek.InputError, match="not a hist-eikos result"):
@@ -84,24 +84,22 @@ def test_foreign_and_newer_files_are_refused(saved):
 
 def test_a_file_names_its_model(saved):
     with h5py.File(saved, "r+") as file:
-        assert file.attrs["hist_eikos_model"] == "following"
+        assert file.attrs["hist_eikos_model"] == "linearized"
         file.attrs["hist_eikos_model"] = "cubic"
     with pytest.raises(ek.InputError, match=r"the model 'cubic'.*Upgrade"):
         ek.load(saved)
 
 
-@pytest.mark.parametrize("part", [0, 1], ids=["odd", "even"])
-def test_a_model_that_is_rebuilt_differently_is_refused(saved, monkeypatch, part):
-    shifts = model.odd_and_even
+@pytest.mark.parametrize("part", [1, 2], ids=["odd", "even"])
+def test_a_model_that_is_rebuilt_differently_is_refused(monkeypatch, part):
+    summed = Linear.summed.func
 
-    def altered(*arguments):
-        parts = list(shifts(*arguments))
-        parts[part] = 1.01 * parts[part]
-        return parts
+    def altered(linear):
+        return [own * (1.01 if at == part else 1) for at, own in enumerate(summed(linear))]
 
-    monkeypatch.setattr(model, "odd_and_even", altered)
+    monkeypatch.setattr(Linear, "summed", property(altered))
     with pytest.raises(ek.InputError, match="do not give its expected_counts: reco bin"):
-        ek.load(saved)
+        ek.load(VERSION_1.parents[1] / "released" / "2-following.nc")
 
 
 def test_format_version_1_opens_whole():

@@ -21,7 +21,10 @@ def two_bins(**options):
         histogram(RESPONSE),
         truth=histogram(TRUTH),
         background=histogram(BACKGROUND),
-        systematics={"norm": ek.Normalization(0.3, ["signal"]), "eff": ek.Systematic(*sides)},
+        systematics={
+            "norm": ek.Normalization(0.3, ["signal"]),
+            "eff": ek.Systematic(*sides, symmetrize=False),
+        },
         mc_stat=False,
         seed=1,
         **{"ess": 20_000} | options,
@@ -32,7 +35,8 @@ def by_quadrature(volume_factor):
     """In the true yields. Flat in the seen ones is the product of the factors there."""
     grid = midpoints(-4.5, 4.5, 24)
     norm, eff, first, second = (part.ravel() for part in np.meshgrid(grid, grid, grid, grid))
-    factors = 1.3 ** norm[:, None] * np.where(eff[:, None] > 0, UP, DOWN) ** np.abs(eff[:, None])
+    logs = np.outer(eff, np.log(UP / DOWN)) + np.outer(eff**2, np.log(UP * DOWN))
+    factors = 1.3 ** norm[:, None] * np.exp(logs / 2)
     centre = np.linalg.solve(RESPONSE / TRUTH, DATA - BACKGROUND)
     yields = (centre + 80 * np.column_stack([first, second])) / factors
     mean = (yields * factors) @ (RESPONSE / TRUTH).T + BACKGROUND
@@ -53,8 +57,8 @@ def test_two_bins_agree_with_quadrature():
 
 
 def test_a_held_nuisance_divides_the_yields():
-    nominal, held = (two_bins(fixed={"norm": n, "eff": -2 * n}, ess=2000) for n in (0, 1))
-    np.testing.assert_allclose(held.yields.draws * 1.3 * DOWN**2, nominal.yields.draws, rtol=1e-6)
+    nominal, held = (two_bins(fixed={"norm": 2 * n, "eff": -n}).yields.draws for n in (0, 1))
+    assert matches(held * 1.3**2 * DOWN, nominal.mean(axis=0), nominal.std(axis=0))
 
 
 @pytest.mark.parametrize(
@@ -96,11 +100,22 @@ def test_the_papers_options_stay_additive(options):
     assert abs(skew[0]) < 0.15 < 0.3 < skew[1]
 
 
-def test_the_trial_is_smoothed_as_the_fit_is():
-    channel = generate(12, 12, 0, 1e4, resolution=1).channel()
-    result = ek.unfold(channel, regularization=ek.Tikhonov(300), seed=1)
-    distance = np.abs(result.trial.values() - result.yields.hist.values())
-    assert (distance < 0.1 * result.yields.draws.std(axis=0)).all()
+def test_the_trial_is_the_fit_without_its_noise():
+    problem = generate(12, 12, 0, 1e4, resolution=1)
+    result = ek.unfold(problem.channel(), seed=1)
+    errors = result.yields.draws.std(axis=0)
+    trial, fit = (h.values() - problem.truth for h in (result.trial, result.yields.hist))
+    assert np.linalg.norm(trial / errors) < 0.5 * np.linalg.norm(fit / errors)
+
+
+@pytest.mark.parametrize("sides", [[1.4], [1.4, 0.6], [0.5]])
+def test_a_bin_that_a_strong_variation_leaves_alone_keeps_its_error(sides):
+    counts = np.full(3, 10_000.0)
+    varied = (ek.Variation(response=histogram(np.diag(counts * [f, f, 1]))) for f in sides)
+    inputs = histogram(counts), histogram(np.diag(counts))
+    options = {"systematics": {"n": ek.Systematic(*varied)}, "mc_stat": False}
+    errors = ek.unfold(*inputs, **options, ess=2000, seed=1).yields.draws.std(axis=0)
+    assert 95 < errors[2] < 150 < 3000 < errors[0]
 
 
 def test_a_variation_that_empties_a_bin_stays_finite():

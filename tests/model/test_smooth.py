@@ -1,6 +1,7 @@
 """``SmoothPrior``: its exactness, what it gains, and every kind of input."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import hist
 import numpy as np
@@ -9,11 +10,12 @@ from scipy.special import softmax
 
 import hist_eikos as ek
 from hist_eikos.fit.options import set_up
-from hist_eikos.model.smoothness import smoothness_of
+from hist_eikos.posterior.smoothness import smoothness_of
 from tests import calibration
 from tests.answers import any_shape, matches
+from tests.nature import Measurement, fitted, pulls, spectrum
 from tests.problems import PLAIN, generate, histogram
-from tests.spectra import SPECTRA
+from tests.spectra import bell, blurred, moved_peak
 
 pytestmark = any_shape
 SMOOTH = {"prior": ek.SmoothPrior(), "ess": 1000, "seed": 1}
@@ -24,8 +26,8 @@ def test_it_agrees_with_weighted_draws_from_the_prior():
         generate(5, 8, 1, 45, fall=2, resolution=1, size=0.15, asymmetry=1),
         np.random.default_rng(1),
     )
-    options = SMOOTH | PLAIN | {"ess": 20_000}
-    smoothness = smoothness_of(set_up(problem.channel(), **options), ek.SmoothPrior())
+    options = SMOOTH | PLAIN | {"ess": 60_000}  # heavy tails make the widths noisy
+    smoothness = smoothness_of(set_up(problem.channel(), **options))
 
     def answer(roughness):
         yields, weights = calibration.smooth_prior_draws(
@@ -48,7 +50,7 @@ def test_it_agrees_with_weighted_draws_from_the_prior():
 
 
 def test_it_beats_four_iterations_and_covers():
-    problem = SPECTRA["moved peak"]()
+    problem = moved_peak()
     toys = np.random.default_rng(1).poisson(problem.expected, (6, len(problem.expected)))
     draws = np.array(
         [ek.unfold(problem.channel(data), **SMOOTH).yields.draws[:3000] for data in toys]
@@ -173,3 +175,47 @@ def test_a_combination_with_a_free_factor_goes_through_every_study_and_file(tmp_
 def test_refusals(options, message):
     with pytest.raises(ek.InputError, match=message):
         ek.unfold(generate(4, 4, 0, 100).channel(), **SMOOTH | options)
+
+
+def test_a_stored_result_keeps_the_prior_that_made_it(tmp_path):
+    old = ek.load(Path(__file__).parents[1] / "released" / "2-smooth.nc")
+    assert old.options.prior == ek.SmoothPrior(version=1) != ek.SmoothPrior()
+    problem, diagonals = moved_peak(), []
+    for prior in (old.options.prior, ek.SmoothPrior()):
+        result = ek.unfold(problem.channel(problem.expected.round()), prior=prior, ess=300, seed=1)
+        ek.save(result, tmp_path / "smooth.nc")
+        loaded = ek.load(tmp_path / "smooth.nc")
+        assert loaded.options.prior == prior
+        np.testing.assert_allclose(loaded.smearing, result.smearing, atol=1e-6)
+        diagonals.append(loaded.smoothing.degrees_of_freedom)
+    assert abs(diagonals[0] - diagonals[1]) > 0.3
+
+
+@pytest.mark.parametrize("version", [0, 3, "2", 1.5])
+def test_an_unknown_version_is_refused(version):
+    with pytest.raises(ek.InputError, match="version must be from 1 to 2"):
+        ek.SmoothPrior(version=version)
+
+
+def test_the_noise_of_fine_simulated_bins_is_not_magnified():
+    """Derivatives of 3% of noise in 120 bins would let blurred bins zigzag by tens of percent."""
+    problem = blurred(np.linspace(0, 10, 121), bell(5.2, 2), bell(5, 2), 0.4, 1e5)
+    noise = np.random.default_rng(1).normal(1, 0.03, 120)
+    noisy = replace(problem, response=problem.response * noise, simulated=problem.simulated * noise)
+    draws = ek.unfold(noisy.channel(problem.expected.round()), **SMOOTH | {"ess": 200}).yields.draws
+    assert np.median(draws.std(axis=0) / problem.truth) < 0.05
+
+
+def test_the_errors_allow_for_natures_slope_inside_the_bins(monkeypatch):
+    """Nature over the simulation falls by a factor of 1.6 across each bin."""
+    edges = np.linspace(20, 200, 13)
+    measurement = Measurement(edges, np.linspace(20, 200, 19), spectrum(32), spectrum(1e4), 1e5)
+    channel = measurement.channel(np.random.default_rng(1))
+
+    def worst_pull():
+        result, _ = fitted(channel, prior=ek.SmoothPrior())
+        return np.abs(pulls(result, measurement.truth(edges))).max()
+
+    assert worst_pull() < 3
+    monkeypatch.setattr("hist_eikos.fit.passes.with_slopes_within_bins", lambda linear, *_: linear)
+    assert worst_pull() > 5

@@ -79,9 +79,7 @@ def test_a_crack_in_one_bin_is_no_noise():
     for smooth in (False, True):
         systematics = {"crack": ek.Systematic(varied, smooth=smooth)}
         yields = ek.unfold(*inputs, systematics=systematics, ess=2000, seed=1).yields
-        assert yields.impacts().sel(source="crack")[3] == pytest.approx(
-            -8000 * np.log(1.1), rel=0.05
-        )
+        assert yields.impacts().sel(source="crack")[3] == pytest.approx(-800, rel=0.05)
 
 
 def test_symmetrizing_takes_half_the_difference():

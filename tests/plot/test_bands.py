@@ -34,8 +34,10 @@ def test_the_prefit_band_adds_the_systematics_of_all_samples():
         return ek.Variation(reco=on(EDGES, signal), background=on(EDGES, background))
 
     systematics = {
-        "shape": ek.Systematic(both([430, 400], [110, 120]), both([380, 400], [100, 110])),
-        "lumi": ek.Normalization(0.06, samples=["signal", "background"]),
+        "shape": ek.Systematic(
+            both([430, 400], [110, 120]), both([380, 400], [100, 110]), symmetrize=False
+        ),
+        "lumi": ek.Normalization((-0.06, 0.06), samples=["signal", "background"]),
         "free": ek.FreeNormalization("background"),
     }
     options = {"data": [500, 500], "background": on(EDGES, [100, 100]), "mc_stat": True}
@@ -55,7 +57,8 @@ def test_a_control_region_has_a_prefit_band():
         mc_stat=False,
     )
     drawn = ek.plot.prefit(region)
-    np.testing.assert_allclose(ends(drawn.artists["Total uncertainty"]), [[90, 180], [110, 220]])
+    expected = np.outer([1 / 1.1, 1.1], [100, 200])
+    np.testing.assert_allclose(ends(drawn.artists["Total uncertainty"]), expected)
     assert "Simulation statistics" not in [t.get_text() for t in drawn.ax.get_legend().get_texts()]
 
 

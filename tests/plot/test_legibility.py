@@ -33,7 +33,7 @@ SIGMA = r"$\mathrm{d}\sigma$ / "
 )
 def test_the_y_label_names_the_variable_and_its_unit(label, unit, expected):
     measured = shown_variables([hist.axis.Regular(1, 0, 1, label=label)])
-    assert quantity_label("absolute", measured, unit) == SIGMA + expected
+    assert quantity_label("absolute", "events", measured, unit) == SIGMA + expected
 
 
 def test_panels_say_what_they_show(toy, result):

@@ -40,13 +40,23 @@ def describe():
     return dict(sorted(found.items()))
 
 
+# None corrects the wrong results that noisy variations gave. False means what it did.
+_NEW_DEFAULTS = {"smooth": ("False", "None"), "symmetrize": ("False", "None")}
+
+
+def _as_now(parameter):
+    name, kind, default = parameter
+    old, new = _NEW_DEFAULTS.get(name, (default, default))
+    return [name, kind, new if default == old else default]
+
+
 def breaks(released, current):
     """What a program written against ``released`` could trip over in ``current``."""
     for name, old in released.items():
         if name not in current:
             yield f"{name} is gone"
         elif old is not None:
-            new = current[name] or []
+            old, new = list(map(_as_now, old)), list(map(_as_now, current[name] or []))
             positional = [[p for p in ps if p[1].startswith("POSITIONAL")] for ps in (old, new)]
             if positional[1][: len(positional[0])] != positional[0]:
                 yield f"{name} has other positional parameters"

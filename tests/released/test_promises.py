@@ -2,7 +2,7 @@
 
 The JSON and netCDF files here were written by a release, and stand for users' programs and files.
 Never write them again. A result's name starts with its format version; each is cut to 8 chains.
-Each later interface file holds what its release added.
+``record.py`` writes those of ``fits.py``. Each later interface file holds what its release added.
 """
 
 import json
@@ -43,12 +43,22 @@ def test_a_removed_name_would_be_seen():
     assert list(breaks(RELEASED, current)) == ["Result.trial is gone"]
 
 
+def _slack(key, expected):
+    if key == "p-value":
+        return 0.03  # it counts toys, whose stream NumPy may change
+    if key.endswith("best fit"):  # it is searched for anew
+        return 0.01 * np.sqrt(expected[key.replace("best fit", "variance")]) + 1e-8
+    return 1e-6 * np.abs(expected[key]).max(initial=0)
+
+
 @pytest.mark.parametrize("path", sorted(HERE.glob("*.nc")), ids=lambda path: path.stem)
 def test_a_stored_result_gives_what_its_release_gave(path, tmp_path):
     expected = json.loads(path.with_suffix(".json").read_text())
+    labels = expected.pop("labels", None)
     ek.save(ek.load(path), tmp_path / "again.nc")
     for found in (figures_of(ek.load(source)) for source in (path, tmp_path / "again.nc")):
+        assert labels in (None, found["labels"])
         for key, values in expected.items():
-            # The p-value counts toys, whose stream NumPy may change.
-            slack = 0.03 if key == "p-value" else 1e-6 * np.abs(values).max(initial=0)
-            np.testing.assert_allclose(found[key], values, rtol=1e-6, atol=slack, err_msg=key)
+            assert len(found[key]) == len(values), key
+            is_near = np.isclose(found[key], values, 1e-6, _slack(key, expected), equal_nan=True)
+            assert is_near.all(), (key, found[key], values)

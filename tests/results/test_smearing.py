@@ -12,9 +12,10 @@ PROBLEM = generate(12, 10, 0, 1e5, resolution=0.9, background=0)
 TRUTH = PROBLEM.truth * (1 + 0.15 * np.sin(np.arange(10) / 1.5))
 
 
-def fit(truth, **options):
+def fit(truth, is_gaussian=False, **options):
     channel = PROBLEM.with_data(PROBLEM.folding @ truth).channel(
-        systematics={"lumi": ek.Normalization(0.05)}
+        systematics={"lumi": ek.Normalization(0.05)},
+        data_covariance=np.diag(PROBLEM.folding @ TRUTH) + 1000 if is_gaussian else None,
     )
     return ek.unfold(channel, seed=1, **options)
 
@@ -33,13 +34,55 @@ def test_tikhonovs_is_that_of_linear_algebra():
 
 
 def test_the_smooth_priors_is_that_of_refits():
-    ess = 100_000  # the draws' noise is then a quarter of the tolerance or less
+    ess = 40_000  # the draws' noise is then a third of the tolerance or less
     options = {"prior": ek.SmoothPrior(), "fixed": {"lumi": 0}, "ess": ess}
     step = 350 * np.eye(10)[4]
     above, below = (fit(TRUTH + sign * step, **options).yields.hist.values() for sign in (1, -1))
-    column = fit(TRUTH, prior=ek.SmoothPrior(), ess=ess).smearing.values[:, 4]
+    column = fit(TRUTH, prior=ek.SmoothPrior(), ess=1000).smearing.values[:, 4]
     assert (np.abs(column - (above - below) / 700) < 0.04 * np.sqrt(TRUTH / TRUTH[4]).clip(1)).all()
     assert column[4] < 0.7
+
+
+@pytest.mark.parametrize("is_gaussian", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"prior": ek.SmoothPrior()},
+        {"prior": ek.SmoothPrior(), "fixed": {"yields[9]": TRUTH[9], "lumi": 0}},
+        {"prior": ek.GaussianPrior(0.03), "iterations": 0},
+        {"regularization": ek.Tikhonov(5000)},
+    ],
+    ids=str,
+)
+def test_a_smeared_theory_is_what_its_noise_free_data_would_give(options, is_gaussian):
+    other = TRUTH * (1 + 0.02 * np.cos(np.arange(10)) * (np.arange(10) < 9))
+    result, refit = (fit(t, is_gaussian, ess=2000, **options) for t in (TRUTH, other))
+    errors = np.sqrt(result.yields.hist.variances()) + 1e-6
+    offset = result.smoothing.offset
+    misses = []
+    # A prior that holds the total would not follow another theory's, as the matrix does.
+    for theory, found in [(TRUTH, result)] + [(other, refit)] * (offset is None):
+        smeared = result.smearing.values @ theory + (offset or 0)
+        assert (np.abs(smeared - found.yields.hist.values()) < 0.3 * errors).all()
+        misses.append((np.abs(theory - found.yields.hist.values()) > 0.3 * errors).any())
+    assert any(misses)  # without the matrix
+    assert bool(offset) == ("iterations" in options)
+
+
+def test_data_without_a_signal_do_not_blow_a_theory_up(tmp_path):
+    faint = generate(12, 10, 0, 30, resolution=0.9, background=30)
+    channel = faint.with_data(faint.background + 0.02 * faint.folding @ faint.truth).channel()
+    result = ek.unfold(channel, prior=ek.SmoothPrior(), ess=1000, seed=1)
+    mean = result.yields.hist.values()
+    assert (result.smearing.values @ mean < mean + 2 * result.yields.draws.std(axis=0)).all()
+    assert "add smoothing.offset" in str(result.smoothing)
+    ek.write_root(result, tmp_path / "fit.root")
+    ek.write_hepdata(result, tmp_path / "record")
+    with uproot.open(tmp_path / "fit.root") as file:
+        np.testing.assert_allclose(file["smearing_offset"].values(), result.smoothing.offset)
+    table = yaml.safe_load((tmp_path / "record" / "smearing_offset.yaml").read_text())
+    written = [cell["value"] for cell in table["dependent_variables"][0]["values"]]
+    np.testing.assert_allclose(written, result.smoothing.offset, rtol=1e-4)
 
 
 def test_it_is_the_identity_without_regularization_and_then_not_exported(result, tmp_path):

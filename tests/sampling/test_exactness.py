@@ -4,7 +4,7 @@ from scipy import stats
 
 import hist_eikos as ek
 from hist_eikos.fit.options import set_up
-from hist_eikos.model.model import Model
+from hist_eikos.posterior.model import Model
 from hist_eikos.sampling.chains import sample
 from hist_eikos.sampling.goal import Goal
 from hist_eikos.sampling.warmup import Pool, warm_up

@@ -13,7 +13,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import hist_eikos as ek
-from hist_eikos.model.posterior import Posterior
+from hist_eikos.posterior.posterior import Posterior
 from tests.problems import generate
 
 PROBLEM = generate(6, 4, 2, 1e4)

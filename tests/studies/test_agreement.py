@@ -14,12 +14,13 @@ PROBLEMS = {
 
 @any_prior
 @any_fit
+@pytest.mark.filterwarnings("ignore::hist_eikos.ConvergenceWarning")  # p-values need few draws
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_pvalues_are_uniform_over_toys(name):
     problem, rng, found, quick = PROBLEMS[name], np.random.default_rng(1), [], []
     for _ in range(200):
         data = rng.poisson(problem.mean(problem.truth, rng.normal(size=len(problem.up))))
-        result = ek.unfold(problem.with_data(data).channel(), ess=100, seed=rng, **PLAIN)
+        result = ek.unfold(problem.with_data(data).channel(), max_steps=10, seed=rng, **PLAIN)
         found.append(ek.goodness_of_fit(result, toys=1000))
         quick.append(result.diagnostics.pvalue)
     assert stats.kstest(quick, "uniform").pvalue > 0.01
@@ -49,11 +50,12 @@ def test_no_degrees_of_freedom(result):
 
 def test_the_bottom_line_holds_without_a_prior(toy, finer, result):
     fine = ek.unfold(finer.channel(), seed=1)
+    # The two levels are equal only for a Gaussian posterior, which the usual scale skews.
+    gentle = ek.unfold(ek.toy.generate(scales=(0.005,)).channel(), seed=1)
     for model in toy.models.values():
-        square = ek.bottom_line(result, model.truth)
-        assert square.passed
+        square = ek.bottom_line(gentle, model.truth)
         assert square.unfolded.chi2 == pytest.approx(square.reco.chi2, rel=0.06)
-        assert ek.bottom_line(fine, model.truth).passed
+        assert all(ek.bottom_line(fit, model.truth).passed for fit in (result, fine, gentle))
 
 
 def test_the_reco_level_chi_square():

@@ -6,7 +6,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hist_eikos as ek
-from hist_eikos.model.posterior import Posterior
+from hist_eikos.posterior.posterior import Posterior
 from tests.problems import generate
 
 CHANNEL = generate(4, 4, 2, 1e4).channel()
@@ -53,6 +53,15 @@ def test_a_bias_of_the_total_alone_is_seen():
     assert "a bias in the inclusive one" in repr(study).splitlines()[0]
 
 
+@pytest.fixture(scope="module")
+def alone():
+    return ek.coverage(CHANNEL, toys=12, ess=100, seed=1)
+
+
+def test_another_seed_gives_other_toys(alone):
+    assert ek.coverage(CHANNEL, toys=12, ess=100, seed=2).bias != alone.bias
+
+
 def processes():
     return ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn"))
 
@@ -68,16 +77,14 @@ def cluster():
     "ignore::ResourceWarning"
 )  # distributed leaves sockets to the collector
 @pytest.mark.parametrize("make", [lambda: ThreadPoolExecutor(2), processes, cluster])
-def test_the_executor_does_not_change_the_result(make):
-    alone = ek.coverage(CHANNEL, toys=12, seed=1)
+def test_the_executor_does_not_change_the_result(make, alone):
     with make() as executor:
-        shared = ek.coverage(CHANNEL, toys=12, seed=1, executor=executor)
+        shared = ek.coverage(CHANNEL, toys=12, ess=100, seed=1, executor=executor)
     assert (shared.bias, shared.pull_width, shared.covered()) == (
         alone.bias,
         alone.pull_width,
         alone.covered(),
     )
-    assert ek.coverage(CHANNEL, toys=12, seed=2).bias != alone.bias
 
 
 def test_a_toy_uses_one_thread(monkeypatch):
@@ -101,3 +108,8 @@ def test_toys_that_do_not_converge_are_counted():
         study = ek.coverage(CHANNEL, toys=4, max_steps=10, seed=1)
     assert (study.failed, study.passed) == (4, False)
     assert "4 did not converge" in repr(study)
+
+
+def test_two_toys_do_not_know_the_pulls_width():
+    width = ek.coverage(CHANNEL, toys=2, ess=100, seed=1).pull_width
+    assert (np.sqrt(width.variances()) > 0.4 * width.values()).all()

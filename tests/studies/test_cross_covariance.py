@@ -121,7 +121,7 @@ def test_an_overlap_in_another_unit_than_gaussian_data_is_refused():
         for at in (0, 1)
     )
     with pytest.raises(ek.InputError, match="more variance"):
-        ek.cross_covariance(first, second, histogram([[200]]))
+        ek.cross_covariance(first, second, histogram([[200]], variances=[[200]]))
 
 
 def test_refusals():

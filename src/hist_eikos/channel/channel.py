@@ -1,33 +1,37 @@
 """The checked, immutable inputs of one measurement."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NoReturn
 
 import hist
 
 from hist_eikos._arguments import number, one_of, optional_text
+from hist_eikos._linalg import ratio
 from hist_eikos._report import Blocks, Report
-from hist_eikos._types import Array, Histogram
+from hist_eikos._types import Histogram
+from hist_eikos.bins.slices import Slices
+from hist_eikos.channel import simulated
 from hist_eikos.channel.merging import merged_channel
-from hist_eikos.channel.resolution import condition_number, membership, purity_and_stability
+from hist_eikos.channel.resolution import condition_number
 from hist_eikos.channel.summary import summarize
 from hist_eikos.errors import InputError, InputWarning, warn
 from hist_eikos.findings.checks import channel_findings
-from hist_eikos.findings.normalization import set_doubts
+from hist_eikos.findings.finding import about
 from hist_eikos.histograms.alignment import read_yields
-from hist_eikos.histograms.axes import Axes, to_hist
+from hist_eikos.histograms.axes import to_hist
 from hist_eikos.histograms.binned import Flow
 from hist_eikos.histograms.orientation import AxisKeys
-from hist_eikos.histograms.slices import Slices
-from hist_eikos.inputs.arrays import ChannelArrays, Signal, ratio
+from hist_eikos.inputs.arrays import ChannelArrays
 from hist_eikos.inputs.corrections import refuse_bins
-from hist_eikos.inputs.data import DataErrors
+from hist_eikos.inputs.data import DataErrors, check_prediction
+from hist_eikos.inputs.numbered import with_shared_names
 from hist_eikos.inputs.patterns import Patterns
-from hist_eikos.inputs.reader import Settings, read_channel
+from hist_eikos.inputs.reader import read_channel
+from hist_eikos.inputs.settings import DEFAULT_FLOW, Settings
 from hist_eikos.inputs.systematics import Declared
-from hist_eikos.model.ensembles import with_components
-from hist_eikos.model.folding import folding_matrix
+from hist_eikos.prediction.ensembles import with_components
+from hist_eikos.prediction.folding import folding_matrix
+from hist_eikos.prediction.relative_errors import with_own_relative_errors, with_relative_errors
 
 
 class Channel(Report):
@@ -39,7 +43,7 @@ class Channel(Report):
     Args:
         data: The observed counts.
         response: Simulated signal that passes both selections, binned in reco and truth. Leave
-            it out for a control region.
+            it out for a control region. A ``RooUnfoldResponse`` brings its ``truth`` and ``reco``.
         truth: Simulated signal that passes the truth selection. By default the response's
             projection, with the reco flow bins as the missed events.
         reco: Simulated signal that passes the reco selection. By default the response's
@@ -53,22 +57,28 @@ class Channel(Report):
             of one name.
         probabilities: Whether the response already is P(reco bin | truth bin), efficiency
             included.
+        effective_area: Whether the response is in counts per unit of the truth quantity, such as
+            a flux or a fluence, and so may exceed 1. The yields and ``truth`` are then that
+            quantity, integrated over each bin.
         reco_axes: Names or positions of the response's reco axes. By default they are found by
             binning, then by names and labels, and otherwise come first.
         truth_bins: The :class:`Slices` whose bins the truth axis counts.
         reco_bins: The same for the reco axis.
         flow: ``"drop"`` fits no flow bin; ``"sum"`` adds them to the edge bins; ``"fit"`` makes
-            those that hold events bins with an infinite edge.
+            those that hold events bins with an infinite edge. That is the default for a
+            ``RooUnfoldResponse`` that uses its overflow.
         data_errors: ``"poisson"``, ``"weighted"``, or ``"gaussian"`` with the stored variances,
             which allows negative bins. By default those variances decide between the first two,
-            with a warning if they are weighted.
+            with a warning if they are weighted. ``"relative"`` is for errors, or a
+            ``data_covariance``, computed from the observed values: they follow the prediction.
         data_covariance: The data's whole covariance, as an array or a 2D histogram, with the bins
             in C order. It makes the data Gaussian, and replaces their stored variances.
-        mask: A boolean for each reco bin. True leaves the bin out of the fit.
+        mask: A boolean for each reco bin. True leaves the bin out of the fit. ``mask=True`` makes
+            the channel a validation region, which a combination predicts but does not fit.
         mc_stat: Whether to include the simulation's statistical uncertainty, where it is known.
         variation_axis: The category axis whose labels are variations, as coffea fills them.
         smooth: Which of that axis's systematics get ``Systematic``'s ``smooth``: True for all, or
-            patterns such as ``["JES*"]``.
+            patterns such as ``["JES*"]``. False turns it off for all; the others keep the default.
         symmetrize: The same for ``symmetrize``.
         luminosity: The integrated luminosity; its inverse is the cross-sections' unit.
         name: A name for this channel in a combination.
@@ -89,33 +99,40 @@ class Channel(Report):
         background: Histogram = None,
         systematics: Mapping[str, Declared] | None = None,
         probabilities: bool = False,
+        effective_area: bool = False,
         reco_axes: AxisKeys | None = None,
         truth_bins: Slices | None = None,
         reco_bins: Slices | None = None,
-        flow: Flow = "drop",
+        flow: Flow = DEFAULT_FLOW,
         data_errors: DataErrors | None = None,
         data_covariance: Histogram = None,
         mask: Histogram = None,
         mc_stat: bool = True,
         variation_axis: str | None = None,
-        smooth: Patterns = False,
-        symmetrize: Patterns = False,
+        smooth: Patterns = None,
+        symmetrize: Patterns = None,
         luminosity: float = 1.0,
         name: str | None = None,
         observable: str | None = None,
     ) -> None:
+        is_area = bool(one_of(effective_area, "effective_area", (True, False)))
+        if one_of(probabilities, "probabilities", (True, False)) and is_area:
+            raise InputError(
+                "probabilities and effective_area each say what the response holds. Pass one."
+            )
         settings = Settings(
             name=optional_text(name, "name"),
             observable=optional_text(observable, "observable"),
             luminosity=number(luminosity, "luminosity", above=0),
             mc_stat=bool(one_of(mc_stat, "mc_stat", (True, False))),
-            probabilities=one_of(probabilities, "probabilities", (True, False)),
+            probabilities=probabilities or is_area,
+            effective_area=is_area,
             reco_axes=reco_axes,
             reco_bins=reco_bins,
             truth_bins=truth_bins,
-            flow=one_of(flow, "flow", ("drop", "sum", "fit")),
+            flow=None if flow is DEFAULT_FLOW else one_of(flow, "flow", ("drop", "sum", "fit")),
             data_errors=one_of(
-                data_errors, "data_errors", ("poisson", "weighted", "gaussian", None)
+                data_errors, "data_errors", ("poisson", "weighted", "gaussian", "relative", None)
             ),
             data_covariance=data_covariance,
             mask=mask,
@@ -127,12 +144,17 @@ class Channel(Report):
         signal = {"response": response, "truth": truth, "reco": reco}
         signal |= {"efficiency": efficiency, "acceptance": acceptance}
         parts = {role: histogram for role, histogram in signal.items() if histogram is not None}
-        arrays, sets = read_channel(data, parts, background, systematics or {}, settings)
-        arrays = with_components(arrays, sets).with_remarks(doubts=set_doubts(arrays, sets))
-        arrays = arrays.with_remarks(doubts=[finding.text for finding in channel_findings(arrays)])
+        reading = read_channel(data, parts, background, systematics or {}, settings)
+        arrays = reading.channel
+        if data_errors == "relative":
+            arrays = with_relative_errors(arrays)
+        arrays = with_components(arrays, reading.sets)
+        arrays = arrays.with_remarks(
+            warnings=[finding.text for finding in channel_findings(reading)]
+        )
         self.__dict__["_arrays"] = arrays
-        for doubt in arrays.doubts:
-            warn(doubt, InputWarning)
+        for warning in arrays.warnings:
+            warn(about(warning, name), InputWarning)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A Channel cannot be changed. Make a new one with another {name}.")
@@ -187,37 +209,36 @@ class Channel(Report):
     @property
     def reco(self) -> hist.Hist[Any]:
         """The reco-level signal."""
-        return to_hist(self._arrays.reco_axes, self._arrays.signal.reco, self._variances().reco)
+        arrays = self._arrays
+        return to_hist(arrays.reco_axes, arrays.signal.reco, simulated.variances(arrays).reco)
 
     @property
     def truth(self) -> hist.Hist[Any]:
         """The truth-level signal."""
-        return to_hist(self._truth_axes(), self._arrays.signal.truth, self._variances().truth)
+        arrays, axes = self._arrays, simulated.truth_axes(self._arrays)
+        return to_hist(axes, arrays.signal.truth, simulated.variances(arrays).truth)
 
     @property
     def response(self) -> hist.Hist[Any]:
         """The response, reco axes first."""
-        return to_hist(self._both_axes(), self._arrays.signal.response, self._variances().response)
+        arrays, axes = self._arrays, simulated.response_axes(self._arrays)
+        return to_hist(axes, arrays.signal.response, simulated.variances(arrays).response)
 
     @property
     def migration(self) -> hist.Hist[Any]:
         """The response with each truth bin normalized to 1."""
         response = self._arrays.signal.response
-        return to_hist(self._both_axes(), ratio(response, response.sum(axis=0)))
+        return to_hist(simulated.response_axes(self._arrays), ratio(response, response.sum(axis=0)))
 
     @property
     def efficiency(self) -> hist.Hist[Any]:
         """The share of truth-level events that are reconstructed, with its variance."""
-        return self._share(
-            self._truth_axes(), 0, self._arrays.signal.truth, self._variances().truth
-        )
+        return simulated.efficiency(self._arrays)
 
     @property
     def acceptance(self) -> hist.Hist[Any]:
         """The share of reco-level events that pass the truth selection, with its variance."""
-        return self._share(
-            self._arrays.reco_axes, 1, self._arrays.signal.reco, self._variances().reco
-        )
+        return simulated.acceptance(self._arrays)
 
     @property
     def purity(self) -> hist.Hist[Any]:
@@ -225,24 +246,25 @@ class Channel(Report):
 
         A reco bin that straddles a truth edge is split in proportion to its range.
         """
-        return self._resolved(0)
+        return simulated.purity(self._arrays)
 
     @property
     def stability(self) -> hist.Hist[Any]:
         """Of the matched events generated in a truth bin, the share reconstructed in its range."""
-        return self._resolved(1)
+        return simulated.stability(self._arrays)
 
     @property
     def condition_number(self) -> float:
         """That of P(reco bin | truth bin); infinite if the fit is underdetermined."""
-        self._truth_axes()
+        simulated.truth_axes(self._arrays)
         return condition_number(self._arrays)
 
     def rebin(self, *, truth: Any = None, reco: Any = None) -> "Channel":
         """The channel with bins merged in every histogram and variation.
 
         The response then depends more on the simulation's shape inside each bin, which
-        :meth:`Result.rebin` avoids. A merged reco bin is masked if any part of it was.
+        :meth:`Result.rebin` avoids. A merged reco bin is masked if any part of it was, unless
+        nothing is predicted in that part: then only its data are left out.
 
         Args:
             truth: The truth edges to keep, or a dict of them by axis. Events outside a shorter
@@ -253,53 +275,15 @@ class Channel(Report):
 
     def fold(self, truth: Histogram) -> hist.Hist[Any]:
         """The reco-level signal plus background for these truth-level yields, at nominal."""
-        arrays, axes = self._arrays, self._truth_axes()
+        arrays, axes = self._arrays, simulated.truth_axes(self._arrays)
         yields = read_yields(truth, "truth", axes, arrays.flow)
         refuse_bins(
             (arrays.signal.truth == 0) & (yields != 0),
             axes,
             "truth: @ has events, but the simulation has none to fold. Merge or empty it.",
         )
-        return to_hist(arrays.reco_axes, folding_matrix(arrays.signal) @ yields + arrays.background)
-
-    def _resolved(self, which: int) -> hist.Hist[Any]:
-        axes = self._truth_axes()
-        if (members := membership(self._arrays)) is None:
-            raise InputError(
-                "Purity and stability need reco and truth axes in the same variables and units. "
-                "Look at migration and condition_number instead."
-            )
-        return to_hist(axes, purity_and_stability(self._arrays.signal.response, members)[which])
-
-    def _share(self, axes: Axes, summed: int, total: Array, variance: Array) -> hist.Hist[Any]:
-        share = ratio(self._arrays.signal.response.sum(axis=summed), total)
-        matched = self._variances().response.sum(axis=summed)
-        spread = (1 - share) ** 2 * matched + share**2 * (variance - matched).clip(0)
-        return to_hist(axes, share, ratio(spread, total**2))
-
-    def _variances(self) -> Signal:
-        signal = self._arrays.signal
-        return self._arrays.signal_variances or Signal(
-            0 * signal.response, 0 * signal.truth, 0 * signal.reco
-        )
-
-    def _truth_axes(self) -> Axes:
-        if self.is_control_region:
-            raise InputError("This channel is a control region, so it has no truth level.")
-        return self._arrays.truth_axes
-
-    def _both_axes(self) -> Axes:
-        reco, truth = self._arrays.reco_axes, self._truth_axes()
-        if {axis.name for axis in reco if axis.name} & {axis.name for axis in truth}:
-            # Two axes of one histogram cannot share a name.
-            reco, truth = (
-                tuple(
-                    replace(a, name=a.name and f"{a.name}_{level}", label=a.label or a.name)
-                    for a in axes
-                )
-                for level, axes in (("reco", reco), ("truth", truth))
-            )
-        return reco + truth
+        folding = folding_matrix(arrays.signal, is_area=arrays.effective_area)
+        return to_hist(arrays.reco_axes, folding @ yields + arrays.background)
 
     def _blocks(self) -> Blocks:
         return summarize(self._arrays)
@@ -317,7 +301,24 @@ def arrays_of(channels: Channels) -> tuple[ChannelArrays, ...]:
             "channel must be a Channel or a non-empty list of them. Make one with "
             "Channel(data, response, ...)."
         )
-    return tuple(found)
+    return with_shared_names(with_own_relative_errors(found))
+
+
+def arrays_to_fit(channels: Channels) -> tuple[ChannelArrays, ...]:
+    """The same, if every bin can be fitted. Until then it may yet be merged with a neighbour."""
+    found = arrays_of(channels)
+    if all(channel.is_validation for channel in found):
+        raise InputError(
+            "mask leaves out every reco bin, so there is nothing to fit. True marks a bin that is "
+            "not fitted. Give a validation region in a list with the channels that are."
+        )
+    for at, channel in enumerate(found):
+        try:
+            check_prediction(channel)
+        except InputError as error:
+            where = f"{channel.name or f'channel {at}'}: " * (len(found) > 1)
+            raise InputError(f"{where}{error}") from None
+    return found
 
 
 def channel_of(arrays: ChannelArrays) -> Channel:

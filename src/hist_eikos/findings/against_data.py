@@ -7,7 +7,6 @@ import numpy as np
 from hist_eikos.errors import PriorWarning
 from hist_eikos.findings.evidence import CUT_SHARE, Evidence
 from hist_eikos.findings.finding import PRIOR, Finding
-from hist_eikos.model.priors import GaussianPrior
 
 _PRIOR_SHARE = 0.5  # of a bin's precision
 _MOVED = 1.0  # of the error from the data alone
@@ -17,9 +16,7 @@ def check(fit: Evidence) -> Iterator[Finding]:
     """Compare the posterior with what the data alone give."""
     options = fit.options
     is_cut = max(fit.at_lower.max(), fit.at_upper.max()) > CUT_SHARE
-    if fit.is_bad_fit or not (
-        is_cut or options.regularization or isinstance(options.prior, GaussianPrior)
-    ):
+    if fit.is_bad_fit or not (is_cut or options.regularization or fit.model.setup.prior.is_centred):
         return
     errors, effects = fit.errors_from(fit.from_data)[:-1], []
     if (narrow := fit.errors[:-1] ** 2 < _PRIOR_SHARE * errors**2).any():
@@ -33,9 +30,16 @@ def check(fit: Evidence) -> Iterator[Finding]:
         )
     if effects:
         cause = "prior and the regularization" if options.regularization else "prior and its bounds"
-        remedy = (
-            "Loosen them, or check the backgrounds"
-            if moved.any()
-            else "Use prior=SmoothPrior(), or state this with the result"
+        # Only what was chosen can be loosened. The bound at zero binds where bins are unresolved.
+        is_chosen = options.regularization or fit.model.setup.prior.needs_trial
+        priors = "FlatPrior(-np.inf) for a faint signal, or " * (fit.is_faint and not is_chosen)
+        if not moved.any():
+            remedy = f"Use prior={priors}SmoothPrior(), or state this with the result"
+        elif is_chosen:
+            remedy = "Loosen them, or use prior=SmoothPrior() alone"
+        else:
+            remedy = f"Use prior={priors}SmoothPrior()"
+        remedy += ", and check any background there" * bool(
+            moved.any() and fit.combination.background.any()
         )
         yield Finding(f"The {cause}{', and'.join(effects)}. {remedy}.", PriorWarning, PRIOR)

@@ -6,18 +6,18 @@ import numpy as np
 
 from hist_eikos._report import pvalue_text
 from hist_eikos.errors import FitWarning
-from hist_eikos.findings.evidence import Evidence
+from hist_eikos.findings.description import Description
 from hist_eikos.findings.finding import MISFIT, Finding
 
 _WORST = 3
 _NOTABLE = 2  # standard deviations; the worst bin is named in any case
 
 
-def check(fit: Evidence) -> Iterator[Finding]:
+def check(fit: Description) -> Iterator[Finding]:
     """Name the reco bins that lie farthest from the best fit."""
     if (agreement := fit.agreement) is None or not fit.is_bad_fit:
         return
-    combination = fit.combination
+    combination = fit.model.combination
     bins, pulls = combination.likelihood.bins, agreement.pulls
     named = np.clip(np.sum(np.abs(pulls) > _NOTABLE), 1, _WORST)
     worst = ", ".join(

@@ -5,33 +5,51 @@ from collections.abc import Sequence
 from hist_eikos.findings import (
     against_data,
     bad_fit,
+    below_data,
     bounds,
+    empty_data,
+    extrapolated,
+    fitted_flow,
     fitted_gaussian,
+    flow,
     free_factors,
+    interpolation,
     lifted_total,
     luminosities,
     modes,
     moved_bounds,
-    noise,
     normalization,
+    probabilities,
     pulled_by_zero,
     shape,
+    transposition,
     underdetermined,
     unmeasured,
+    unsliced,
     vanishing_total,
     varied_reco,
+    wide_factors,
 )
+from hist_eikos.findings.description import Description
 from hist_eikos.findings.evidence import Evidence
-from hist_eikos.findings.finding import Finding, one_warning_per_cause
-from hist_eikos.inputs.arrays import ChannelArrays
-from hist_eikos.model.setup import Setup
+from hist_eikos.findings.finding import Finding, about, one_warning_per_cause
+from hist_eikos.inputs.reader import Reading
+from hist_eikos.posterior.setup import Setup
 
-_OF_CHANNEL = (normalization.check,)
+_OF_HISTOGRAMS = (
+    transposition.check,
+    probabilities.check,
+    flow.check,
+    fitted_flow.check,
+    normalization.check_sets,
+)
+_OF_CHANNEL = (unsliced.check, normalization.check)
 _OF_FIT = (
-    bad_fit.check,
+    below_data.check,
+    interpolation.check,
     shape.check,
-    noise.check,
     varied_reco.check,
+    wide_factors.check,
     moved_bounds.check,
     bounds.check,
     pulled_by_zero.check,
@@ -40,14 +58,26 @@ _OF_FIT = (
     fitted_gaussian.check,
     free_factors.check,
     unmeasured.check,
+    extrapolated.check,
     vanishing_total.check,
     modes.check,
 )
 
 
-def channel_findings(channel: ChannelArrays) -> list[Finding]:
+def channel_findings(reading: Reading) -> list[Finding]:
     """On inputs that can be fitted, but probably do not say what was meant."""
-    return [finding for check in _OF_CHANNEL for finding in check(channel)]
+    found = [finding for check in _OF_HISTOGRAMS for finding in check(reading)]
+    return found + [finding for check in _OF_CHANNEL for finding in check(reading.channel)]
+
+
+def channel_warnings(setup: Setup) -> list[str]:
+    """What the fit's channels were warned of, each with its name if there is any to tell."""
+    channels, names = setup.combination.channels, setup.combination.channel_names
+    return [
+        about(text, name if len(channels) > 1 else channel.name)
+        for channel, name in zip(channels, names, strict=True)
+        for text in channel.warnings
+    ]
 
 
 def setup_findings(setup: Setup) -> list[Finding]:
@@ -57,7 +87,14 @@ def setup_findings(setup: Setup) -> list[Finding]:
     return [*found, *underdetermined.check(setup)]
 
 
+def model_findings(description: Description) -> list[Finding]:
+    """On a model that is about to be sampled."""
+    return list(empty_data.check(description)) or list(bad_fit.check(description))
+
+
 def fit_findings(evidence: Evidence, earlier: Sequence[Finding]) -> list[Finding]:
     """On a finished fit, given what was said before it ran."""
-    found = [finding for check in _OF_FIT for finding in check(evidence)]
+    # Of empty data, all else that could be said follows from their being empty.
+    checks = _OF_FIT if evidence.combination.likelihood.counts.any() else (unmeasured.check,)
+    found = [finding for check in checks for finding in check(evidence)]
     return one_warning_per_cause([*earlier, *found])[len(earlier) :]

@@ -1,16 +1,15 @@
 """What the checks of a finished fit look at, each computed once."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
 
+from hist_eikos._linalg import covariance_of
 from hist_eikos._types import Array, Mask
 from hist_eikos.errors import listed
-from hist_eikos.model.goodness import Agreement
-from hist_eikos.model.linear import covariance_of, information, nuisance_moments, slopes_at
-from hist_eikos.model.rank import rank
-from hist_eikos.model.record import Record
+from hist_eikos.posterior.record import Record
+from hist_eikos.posterior.slopes import information, nuisance_moments, slopes_at
 
 _NEAR = 0.5  # standard deviations from a bound
 CUT_SHARE = 0.005  # of the draws that near: a normal cut about 2.9 standard deviations out
@@ -22,8 +21,8 @@ BIAS = 0.33  # of the total error, from which a bias matters: 95% then cover 93.
 class Evidence:
     """A posterior, and what Gaussian propagation makes of it. Bins are the sampled ones."""
 
-    def __init__(self, record: Record, smooth_precision: Array | None = None) -> None:
-        self._smooth_precision = smooth_precision
+    def __init__(self, record: Record, smooth_precision: Array | None, *, is_bad_fit: bool) -> None:
+        self._smooth_precision, self.is_bad_fit = smooth_precision, is_bad_fit
         self.record, self.model = record, record.model
         self.posterior, self.bins = record.model.posterior, record.model.yields
         self.options, self.combination = record.model.setup.options, record.model.combination
@@ -37,29 +36,6 @@ class Evidence:
         self.at_zero = (self.at_lower > _ZERO_SHARE) & (self.posterior.lower[self.bins] == 0)
 
     @cached_property
-    def agreement(self) -> Agreement | None:
-        """The best fit at reco level; None if it is plain that some spectrum fits exactly."""
-        counts, mean = self.posterior.counts, self.record.mean_counts
-        design = self.posterior.linear[:, ~self.model.constrained] / np.sqrt(counts + 1)[:, None]
-        is_close = chdtrc(len(counts), np.sum((counts - mean) ** 2 / (mean + 1))) > LEAST_PVALUE
-        if is_close and design.shape[1] >= len(counts) and rank(design.T) == len(counts):
-            return None
-        return Agreement(self.record)
-
-    @cached_property
-    def pvalue(self) -> float:
-        """Of the fit at reco level; NaN with no degree of freedom."""
-        rng = np.random.default_rng(self.options.seed)
-        return float("nan") if self.agreement is None else self.agreement.quick_pvalue(rng)
-
-    @cached_property
-    def is_bad_fit(self) -> bool:
-        """Whether no spectrum fits. With no degree of freedom, only a bound can stop one."""
-        if self.agreement is None or self.agreement.ndof:
-            return self.pvalue < LEAST_PVALUE
-        return bool(chdtrc(len(self.posterior.counts), self.agreement.chi2) < LEAST_PVALUE)
-
-    @cached_property
     def slopes(self) -> Array:
         """The derivative of the counts by the parameters."""
         return slopes_at(self.posterior, self.record.mean_signs)
@@ -67,14 +43,10 @@ class Evidence:
     @cached_property
     def gradient(self) -> Array:
         """The derivative of each yield, and last of their total, by the parameters."""
-        return self.gradient_for(self.model.shifts.log_factors)
-
-    def gradient_for(self, log_factors: Array) -> Array:
-        """:attr:`gradient` for other efficiency factors."""
         model, draws = self.model, self.record.thinned
-        up, down = log_factors[:, :, model.sampled]
-        positive = (draws.nuisances > 0).mean(axis=0)[:, None]
-        slopes = (positive * up - (1 - positive) * down)[model.floating]
+        slopes = model.linear.log_factor_slopes(draws.nuisances)[
+            np.ix_(model.floating, model.sampled)
+        ]
         factors = np.broadcast_to(
             model.efficiency_factors(draws.nuisances.mean(axis=0)), model.trial.shape
         )
@@ -131,18 +103,26 @@ class Evidence:
 
     def effect_of(self, changes: Array) -> Array:
         """How the yields and their total move, in errors, for columns of changes to the data."""
-        effect: Array = (
-            self.gain @ self.combination.likelihood.slopes(changes) / self.errors[:, None]
-        )
+        effect: Array = self.gain @ self.model.likelihood.slopes(changes) / self.errors[:, None]
         return effect
 
     @cached_property
     def residual(self) -> Array:
         """The data's relative excess over the prediction, less the flat prior's one event."""
         mean = self.record.mean_counts.clip(1e-300)
-        spread = self.posterior.mean(self.model.pack(self.record.thinned)).var(axis=0)
-        residual: Array = (self.posterior.counts + np.minimum(spread / mean, 1)) / mean - 1
+        residual: Array = (self.posterior.counts + self.record.lift) / mean - 1
         return residual
+
+    @cached_property
+    def is_faint(self) -> bool:
+        """Whether yields are at zero since the background hides them, so could go below."""
+        channels = self.combination.channels
+        totals = [channel.totals() for channel in channels]
+        # Gaussian data may have had their background subtracted.
+        return bool(self.at_zero.any()) and (
+            sum(total.background - total.data / 2 for total in totals) > 0
+            or any(channel.data_covariance is not None for channel in channels)
+        )
 
     def force(self, residual: Array) -> Array:
         """The gradient of the log likelihood and the nuisances' priors at the posterior mean."""
@@ -150,6 +130,11 @@ class Evidence:
         restoring = self.model.constrained * (self.mean - prior_mean) / prior_variance
         force: Array = residual @ self.slopes - restoring
         return force
+
+    def place(self, channels: Iterable[int]) -> str:
+        """Some channels, as in " in mu", if the fit has several."""
+        names = self.combination.channel_names
+        return f" in {listed([names[at] for at in channels], 3)}" * (len(names) > 1)
 
     def named(self, chosen: Mask) -> str:
         """Some of the bins, for a sentence. One more flag than bins stands for the total."""

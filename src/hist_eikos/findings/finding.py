@@ -18,6 +18,11 @@ class Finding(NamedTuple):
     cause: str | None = None  # of the findings that share one, only the first warns
 
 
+def about(text: str, channel: str | None) -> str:
+    """The channel comes last, as users' filters match the start of a warning."""
+    return text if channel is None else f"{text} (In {channel}.)"
+
+
 def one_warning_per_cause(findings: Iterable[Finding]) -> list[Finding]:
     """The same findings, with those silent whose cause has been warned of."""
     result: list[Finding] = []

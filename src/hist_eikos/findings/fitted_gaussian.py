@@ -4,18 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hist_eikos._linalg import covariance_of
 from hist_eikos.errors import PriorWarning
 from hist_eikos.findings.evidence import Evidence
 from hist_eikos.findings.finding import Finding
-from hist_eikos.model.linear import covariance_of
-from hist_eikos.model.priors import GaussianPrior
 
 _NARROWED = 0.9  # an interval this much shorter covers 63% in place of 68%
 
 
 def check(fit: Evidence) -> Iterator[Finding]:
     """Compare the errors with and without that prior."""
-    if not isinstance(fit.options.prior, GaussianPrior) or not fit.options.iterations:
+    if not fit.model.setup.prior.is_centred or not fit.options.iterations:
         return
     bins, trial = fit.bins, fit.trial
     added = np.diag(fit.posterior.prior_precision * ~fit.model.constrained)

@@ -12,7 +12,7 @@ _FACTOR_OFF = 0.2
 def check(fit: Evidence) -> Iterator[Finding]:
     """With ``iterations=0`` that value is 1."""
     model = fit.model
-    if fit.options.iterations or not model.constrained.any():
+    if fit.options.iterations or not (model.constrained.any() or model.linear.statistics):
         return
     for (name, source), draws in zip(
         model.combination.sources.items(), fit.record.draws.nuisances.T, strict=True

@@ -7,14 +7,13 @@ import numpy as np
 from hist_eikos.errors import PriorWarning
 from hist_eikos.findings.evidence import Evidence
 from hist_eikos.findings.finding import Finding
-from hist_eikos.model.priors import FlatPrior
 
 _OUTSIDE = 0.17  # of the draws; cutting that many would move a mean by a third of its error
 
 
 def check(fit: Evidence) -> Iterator[Finding]:
     """Count the draws that the same bounds around the first trial would cut."""
-    if not isinstance(fit.options.prior, FlatPrior) or not fit.options.iterations:
+    if not fit.model.setup.prior.is_flat or not fit.options.iterations:
         return
     to_start = fit.ratios * fit.trial / fit.model.setup.start[fit.model.sampled]
     lower, upper = fit.posterior.lower[fit.bins], fit.posterior.upper[fit.bins]

@@ -4,14 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, islice
 
+from hist_eikos._linalg import ratio
+from hist_eikos._types import Array
 from hist_eikos.errors import InputWarning
 from hist_eikos.findings.finding import Finding
-from hist_eikos.inputs.arrays import ChannelArrays, Members, Shape, Signal, Unreduced, ratio
+from hist_eikos.inputs.arrays import ChannelArrays, Members, Shape, Unreduced
 from hist_eikos.inputs.corrections import looks_like_probabilities
-from hist_eikos.inputs.systematics import Normalization
+from hist_eikos.inputs.reader import Reading
+from hist_eikos.inputs.systematics import FreeNormalization, Normalization, relative_changes
 
 _FAR_OFF = 50.0  # a factor that mismodelling does not explain
 _CLEARLY = 5.0  # a factor, or a number of standard deviations
+_PULL = 3.0  # of a normalization
 _VARIED_RANGE = (0.05, 5.0)  # of a varied signal's total over the nominal
 
 
@@ -23,8 +27,12 @@ def check(channel: ChannelArrays) -> Iterator[Finding]:
         yield Finding(text, InputWarning)
 
 
-def set_doubts(channel: ChannelArrays, sets: Mapping[str, Unreduced]) -> Iterator[str]:
+def check_sets(reading: Reading) -> Iterator[Finding]:
     """The same for ensembles, of which one odd member each is enough, and for covariances."""
+    return (Finding(text, InputWarning) for text in _odd_sets(reading.channel, reading.sets))
+
+
+def _odd_sets(channel: ChannelArrays, sets: Mapping[str, Unreduced]) -> Iterator[str]:
     for name, item in sets.items():
         if isinstance(item, Members):
             shapes = (Shape(side, None, None) for side in item.sides.values())
@@ -41,12 +49,15 @@ def set_doubts(channel: ChannelArrays, sets: Mapping[str, Unreduced]) -> Iterato
 def _unflagged_probabilities(channel: ChannelArrays) -> Iterator[str]:
     """A response that is far too small as counts, and nearer the mark times ``truth``."""
     signal = channel.signal
-    if not (channel.truth_axes and looks_like_probabilities(signal.response)):
+    if channel.effective_area or not (
+        channel.truth_axes and looks_like_probabilities(signal.response)
+    ):
         return
     matched, folded = signal.response.sum(), (signal.response @ signal.truth).sum()
     observed, noise, _, background = channel.totals()
     excess = observed - background
-    is_seen = excess > _CLEARLY * min(noise, background)
+    is_seen = excess > max(_CLEARLY * min(noise, background), _leeway(channel))
+    is_seen &= excess < _CLEARLY * folded
     expected = max(signal.reco.sum(), excess if is_seen else 0)
     if min(expected, folded) > _CLEARLY * matched > 0:
         yield (
@@ -57,15 +68,35 @@ def _unflagged_probabilities(channel: ChannelArrays) -> Iterator[str]:
         )
 
 
+def _leeway(channel: ChannelArrays) -> float:
+    """The events that the backgrounds' normalizations could add without surprise."""
+    totals = {
+        name: float(sample @ channel.unmasked) for name, sample in channel.backgrounds.items()
+    }
+    return sum(
+        (_PULL * max(relative_changes(item)) if isinstance(item, Normalization) else 1)
+        * sum(totals.get(sample, 0) for sample in item.samples or ())
+        for item in channel.nuisances.values()
+        if isinstance(item, Normalization | FreeNormalization)
+    )
+
+
 def _nominal_totals(channel: ChannelArrays) -> Iterator[str]:
     observed, noise, signal, background = channel.totals()
+    is_gaussian = channel.data_covariance is not None
     excess = observed - background
     # A background alone can be off by tens of percent, which says nothing about a faint signal.
     unexplained = excess > max(background, 10 * noise)
+    # A free factor may stand for a sample's whole size, as in cards whose rates are 1.
+    free = (item for item in channel.nuisances.values() if isinstance(item, FreeNormalization))
+    freed = {sample for item in free for sample in item.samples}
+    unexplained &= not freed or freed != channel.backgrounds.keys()
     too_low = unexplained and excess > _FAR_OFF * (signal or background)
     # Subtracted data can come out near zero by chance.
-    most = observed if channel.data_covariance is None else abs(observed) + _CLEARLY * noise
-    if too_low or 0 < _FAR_OFF * most < signal + background:
+    most = abs(observed) + _CLEARLY * noise if is_gaussian else observed
+    # Gaussian data may be in any unit, which only a background must share.
+    is_compared = channel.data.any() and (background or not is_gaussian)
+    if is_compared and (too_low or 0 < _FAR_OFF * most < signal + background):
         yield (
             f"Check the normalization: data hold {observed:.4g} events, but the simulation "
             f"predicts {signal:.4g} signal and {background:.4g} background events. Scale response, "
@@ -84,11 +115,11 @@ def _varied_totals(channel: ChannelArrays) -> Iterator[str]:
     for name, item in channel.nuisances.items():
         if (
             isinstance(item, Normalization)
-            and item.uncertainty > 1
+            and (size := max(relative_changes(item))) > 1
             and "signal" in (item.samples or ())
         ):
             yield (
-                f"systematics[{name!r}] is an uncertainty of {item.uncertainty:.0%} on the signal. "
+                f"systematics[{name!r}] is an uncertainty of {size:.0%} on the signal. "
                 "Give the fraction: 0.02 for 2%."
             )
         for side in (item.up, item.down) if isinstance(item, Shape) else ():
@@ -102,10 +133,11 @@ def _varied_totals(channel: ChannelArrays) -> Iterator[str]:
 
 
 def _varied_efficiencies(channel: ChannelArrays) -> Iterator[str]:
-    nominal = _efficiency(channel.signal)
+    nominal = _efficiency(channel.signal.response, channel.signal.truth)
     for name, item in channel.nuisances.items():
         for side in (item.up, item.down) if isinstance(item, Shape) else ():
-            varied = 0 if side is None or side.signal is None else _efficiency(side.signal)
+            signal = side and side.signal
+            varied = _efficiency(signal.response.values, signal.truth) if signal else 0
             if 0 < varied < _VARIED_RANGE[0] * nominal:
                 yield (
                     f"Check the normalization: a side of systematics[{name!r}] has the efficiency "
@@ -115,5 +147,5 @@ def _varied_efficiencies(channel: ChannelArrays) -> Iterator[str]:
                 )
 
 
-def _efficiency(signal: Signal) -> float:
-    return float(ratio(signal.response.sum(), signal.truth.sum()))
+def _efficiency(cells: Array, truth: Array) -> float:
+    return float(ratio(cells.sum(), truth.sum()))

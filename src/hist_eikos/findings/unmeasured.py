@@ -8,15 +8,11 @@ from hist_eikos.findings.finding import Finding
 
 
 def check(fit: Evidence) -> Iterator[Finding]:
-    """Look for zero efficiencies, and for empty data."""
+    """Look for zero efficiencies."""
     combination = fit.model.combination
     if (blind := combination.folding.sum(axis=0)[fit.model.sampled] <= 0).any():
         yield Finding(
             f"The efficiency is zero in {fit.named(blind)}: the result there is the prior, "
             "not a measurement.",
             PriorWarning,
-        )
-    if not combination.likelihood.counts.any():
-        yield Finding(
-            "The data are empty, so the result is an upper limit set by the prior.", PriorWarning
         )

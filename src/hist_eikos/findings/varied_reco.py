@@ -9,12 +9,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
+from hist_eikos.bins.grid import Grid
 from hist_eikos.errors import InputWarning, listed
 from hist_eikos.findings.evidence import Evidence
 from hist_eikos.findings.finding import Finding
-from hist_eikos.histograms.axes import shape_of
-from hist_eikos.inputs.arrays import ChannelArrays, Shape, Side, ratio
+from hist_eikos.inputs.arrays import ChannelArrays, Shape, Side
 
 _CHANGED = 1.15  # of a bin's total error
 _FEWEST_EVENTS = 25  # below, a bin's slope is noise
@@ -27,10 +28,10 @@ _WEIGHTING = re.compile(r"(?i)sf|factor|eff|weight|lumi|norm|tag|trig|pile|pdf|m
 def check(fit: Evidence) -> Iterator[Finding]:
     """Estimate what the data's slope would add to each such shift."""
     combination = fit.combination
-    fitted = combination.folding @ fit.model.seen(fit.record.thinned).mean(axis=0)
+    fitted = combination.folding @ fit.model.seen_at(fit.mean)
     observed = np.where(combination.fitted, combination.data - combination.background, fitted)
     found: dict[str, bool] = {}  # whether it is sure that the events move
-    for channel, rows in zip(combination.channels, combination.rows, strict=True):
+    for at, (channel, rows) in enumerate(zip(combination.channels, combination.rows, strict=True)):
         # A large scale alone can tilt the fitted spectrum, so the data must differ too.
         if not channel.truth_axes or not all(
             _slopes_differ(channel, signal[rows], combination.likelihood.variances[rows])
@@ -45,7 +46,7 @@ def check(fit: Evidence) -> Iterator[Finding]:
             if moves is not False and _matters(
                 fit, channel, rows, side.reco, fitted[rows], is_sure=bool(moves)
             ):
-                found[name] = bool(moves)
+                found[name + fit.place([at])] = bool(moves)
     if found:
         names = [name for name, is_sure in found.items() if is_sure]
         proviso = "" if names else ", if it moves events between bins"
@@ -74,19 +75,6 @@ def _moves(name: str, channel: ChannelArrays, side: Side) -> bool | None:
     return False if _WEIGHTING.search(name) else True if _MOVING.search(name) else None
 
 
-def _projections(channel: ChannelArrays, *spectra: Array) -> Iterator[tuple[int, list[Array]]]:
-    shape = shape_of(channel.reco_axes)
-    for at, axis in enumerate(channel.reco_axes):
-        if axis.kind != "category" and not axis.slices and axis.size > 2:
-            yield (
-                at,
-                [
-                    np.moveaxis(s.reshape(shape), at, 0).reshape(axis.size, -1).sum(axis=1)
-                    for s in spectra
-                ],
-            )
-
-
 def _slopes_differ(channel: ChannelArrays, fitted: Array, variances: Array) -> bool:
     simulated = channel.signal.reco * ratio(fitted.sum(), channel.signal.reco.sum())
     chi2 = ratio((fitted - simulated) ** 2, variances).sum()
@@ -102,23 +90,26 @@ def _matters(
     *,
     is_sure: bool,
 ) -> bool:
-    nominal, shape = channel.signal.reco, shape_of(channel.reco_axes)
+    nominal = channel.signal.reco
     relative = ratio(varied - nominal, nominal)
-    for at, (simulated, shift, data) in _projections(channel, nominal, varied - nominal, fitted):
-        if (used := np.flatnonzero((simulated > 0) & (data > _FEWEST_EVENTS))).size < 3:
+    for dimension in Grid(channel.reco_axes).dimensions:
+        missing = np.zeros(len(nominal))
+        for bins, summing in () if dimension.is_category else dimension.totals():
+            simulated, shift, data = (summing @ s for s in (nominal, varied - nominal, fitted))
+            if (used := np.flatnonzero((simulated > 0) & (data > _FEWEST_EVENTS))).size < 3:
+                continue
+            slopes = [np.diff(np.log(spectrum[used])) for spectrum in (simulated, data)]
+            if is_sure and np.abs(slopes[0]).sum() < _FLAT * np.abs(slopes[1]).sum():
+                return True
+            along = np.zeros(len(data))
+            along[used] = -_speed(simulated[used], shift[used]) * np.gradient(
+                np.log(data[used] / simulated[used])
+            )
+            missing[bins] = along[dimension.index[bins]]
+        if not missing.any():
             continue
-        slopes = [np.diff(np.log(spectrum[used])) for spectrum in (simulated, data)]
-        if is_sure and np.abs(slopes[0]).sum() < _FLAT * np.abs(slopes[1]).sum():
-            return True
-        missing = np.zeros(len(data))
-        missing[used] = -_speed(simulated[used], shift[used]) * np.gradient(
-            np.log(data[used] / simulated[used])
-        )
-        spread = np.broadcast_to(
-            np.expand_dims(missing, tuple(np.delete(range(len(shape)), at))), shape
-        )
         changes = np.zeros((len(fit.combination.data), 2))
-        changes[rows] = fitted[:, None] * np.column_stack([relative, relative + spread.ravel()])
+        changes[rows] = fitted[:, None] * np.column_stack([relative, relative + missing])
         used_effect, right_effect = fit.effect_of(changes).T
         change = np.sqrt((1 - used_effect**2).clip(0) + right_effect**2) / np.maximum(
             1, np.abs(used_effect)

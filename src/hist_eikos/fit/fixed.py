@@ -6,11 +6,9 @@ import numpy as np
 
 from hist_eikos._arguments import number
 from hist_eikos.errors import InputError, unknown_name
-from hist_eikos.histograms.names import former_names
-from hist_eikos.model.combination import Combination
-from hist_eikos.model.priors import prior_arrays
-from hist_eikos.model.regularization import Curvature
-from hist_eikos.model.setup import Setup
+from hist_eikos.inputs.numbered import other_names
+from hist_eikos.posterior.setup import Setup
+from hist_eikos.prediction.combination import Combination
 
 
 def read_fixed(fixed: Mapping[str, float] | None, combination: Combination) -> dict[str, float]:
@@ -18,7 +16,7 @@ def read_fixed(fixed: Mapping[str, float] | None, combination: Combination) -> d
     if not isinstance(fixed, Mapping | None):
         raise InputError("fixed must be a dict from nuisance names to values, such as {'jes': 0}.")
     bins, values = combination.labels("yields"), {}
-    renamed = former_names(combination.sources)
+    renamed = other_names(combination.channels)
     for given, value in combination.by_component(fixed or {}).items():
         if (name := renamed.get(given, given)) in values:
             raise InputError(f"fixed holds {name!r} twice, under both of its names. Give one.")
@@ -44,11 +42,11 @@ def check_fixed(setup: Setup) -> None:
         "where the simulation has none, so they cannot be folded. Leave those bins out.",
     )
     combination.refuse_truth_bins(
-        (held < 0) & (prior_arrays(options.prior, len(held)).lower >= 0),
+        (held < 0) & (setup.prior.lower >= 0),
         "fixed is negative in truth bins",
         "which the prior does not allow. Use prior=FlatPrior(-inf).",
     )
     if not setup.sampled.any():
         raise InputError("fixed holds every truth bin, which leaves nothing to unfold. Free one.")
-    if isinstance(options.regularization, Curvature):
+    if setup.regularization.is_papers:
         raise InputError("fixed cannot hold a truth bin under Curvature. Use Tikhonov.")

@@ -9,18 +9,22 @@ import numpy as np
 
 from hist_eikos._arguments import number, one_of, whole_number
 from hist_eikos._types import Array, Histogram
-from hist_eikos.channel.channel import Channels, arrays_of
+from hist_eikos.channel.channel import Channels, arrays_to_fit
 from hist_eikos.errors import InputError
 from hist_eikos.fit.fixed import check_fixed, read_fixed
+from hist_eikos.fit.memory import check_memory
 from hist_eikos.fit.refusals import check_proper, check_size, check_smooth, check_truth_is_known
 from hist_eikos.histograms.alignment import read_yields
-from hist_eikos.model.combination import Combination
-from hist_eikos.model.priors import FlatPrior, Prior
-from hist_eikos.model.regularization import Regularization
-from hist_eikos.model.setup import Options, Setup, follows_signal
+from hist_eikos.inputs.split import Split
+from hist_eikos.posterior.setup import Options, Setup, follows_signal
+from hist_eikos.prediction.combination import Combination
+from hist_eikos.prediction.parts import with_parts
+from hist_eikos.priors.flat import FlatPrior
+from hist_eikos.priors.prior import Prior
+from hist_eikos.priors.regularization import Regularization
 
 Seed = int | np.random.Generator | np.random.SeedSequence
-_MOST_ITERATIONS = 100  # each is a fit, and a few bring the trial to rest
+_MOST_ITERATIONS = 100_000  # hours of fits, though a few bring the trial to rest
 
 
 class FitOptions(TypedDict, total=False):
@@ -31,6 +35,7 @@ class FitOptions(TypedDict, total=False):
     trial: Histogram
     iterations: int
     fixed: Mapping[str, float] | None
+    split: Mapping[str, Split] | None
     mc_stat: bool | None
     ess: float
     max_steps: int | None
@@ -46,6 +51,7 @@ def set_up(
     trial: Histogram = None,
     iterations: int = 1,
     fixed: Mapping[str, float] | None = None,
+    split: Mapping[str, Split] | None = None,
     mc_stat: bool | None = None,
     ess: float = 10_000,
     max_steps: int | None = None,
@@ -53,7 +59,8 @@ def set_up(
     progress: bool | None = None,
 ) -> Setup:
     """Check the options, before any sampling."""
-    combination = Combination(arrays_of(channels))
+    held = fixed if isinstance(fixed, Mapping) else ()
+    combination = Combination(with_parts(arrays_to_fit(channels), split, held))
     if one_of(mc_stat, "mc_stat", (True, False, None)) is not None:
         combination = Combination([replace(c, mc_stat=bool(mc_stat)) for c in combination.channels])
     if not isinstance(prior, Prior | None):
@@ -73,9 +80,10 @@ def set_up(
     )
     start = combination.truth if trial is None else _read_trial(trial, combination)
     progress = one_of(progress, "progress", (True, False, None))
-    setup = Setup(combination, options, start, follows_signal(options), progress)
+    setup = Setup(combination, options, start, follows_signal(options, combination), progress)
     check_fixed(setup)
     check_size(setup)
+    check_memory(setup)
     check_smooth(setup)
     check_proper(setup)
     if trial is None:

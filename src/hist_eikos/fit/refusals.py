@@ -4,32 +4,24 @@ import numpy as np
 
 from hist_eikos.errors import InputError
 from hist_eikos.histograms.binned import MOST_PARAMETERS
-from hist_eikos.model.priors import FlatPrior, SmoothPrior, prior_arrays
-from hist_eikos.model.rank import undetermined
-from hist_eikos.model.regularization import Tikhonov
-from hist_eikos.model.setup import Setup
-from hist_eikos.model.smoothness import MOST_SMOOTH_BINS, places_of
+from hist_eikos.posterior.setup import Setup
+from hist_eikos.posterior.smoothness import MOST_SMOOTH_BINS, places_of
+from hist_eikos.propagation.rank import undetermined
 
 
 def check_size(setup: Setup) -> None:
     """Refuse more parameters than the sampler can hold."""
-    combination, options = setup.combination, setup.options
-    simulated = sum(
-        len(channel.data)
-        for channel in combination.channels
-        if channel.mc_stat and (channel.signal_variances or channel.background_variances)
-    )
-    bins, nuisances = len(combination.truth), len(combination.sources.keys() - options.fixed.keys())
-    if bins + nuisances + simulated > MOST_PARAMETERS:
+    bins, nuisances = len(setup.combination.truth), int(setup.floating.sum())
+    if bins + nuisances > MOST_PARAMETERS:
         raise InputError(
-            f"{bins} truth bins, {nuisances} nuisances and {simulated} parameters for mc_stat pass "
-            f"the limit of {MOST_PARAMETERS} parameters. Rebin, or prune the systematics."
+            f"{bins} truth bins and {nuisances} nuisances pass the limit of {MOST_PARAMETERS} "
+            "parameters. Rebin, or prune the systematics."
         )
 
 
 def check_smooth(setup: Setup) -> None:
     """Refuse what ``SmoothPrior`` cannot do."""
-    if not isinstance(prior := setup.options.prior, SmoothPrior):
+    if not setup.is_smooth:
         return
     if setup.options.regularization is not None:
         raise InputError(
@@ -39,16 +31,14 @@ def check_smooth(setup: Setup) -> None:
         raise InputError(
             f"prior: SmoothPrior takes at most {MOST_SMOOTH_BINS} truth bins; got {bins}. Rebin."
         )
-    places_of(setup.combination, prior)
+    places_of(setup)
 
 
 def check_proper(setup: Setup) -> None:
     """Refuse a posterior that nothing bounds."""
     combination, options = setup.combination, setup.options
-    prior = prior_arrays(options.prior, len(combination.truth))
-    is_unbounded = (
-        np.isinf(prior.upper - prior.lower) & (prior.precision == 0) & (not setup.is_smooth)
-    )
+    prior = setup.prior
+    is_unbounded = np.isinf(prior.upper - prior.lower) & prior.is_flat
     combination.refuse_truth_bins(
         setup.sampled & (combination.folding.sum(axis=0) <= 0) & is_unbounded,
         "response: the efficiency is zero in truth bins",
@@ -73,14 +63,13 @@ def check_proper(setup: Setup) -> None:
 def check_truth_is_known(setup: Setup) -> None:
     """Refuse options that need a simulated spectrum where there is none."""
     combination, options = setup.combination, setup.options
-    depends_on_trial = options.prior not in (FlatPrior(), SmoothPrior()) or any(
+    depends_on_trial = setup.prior.needs_trial or any(
         "signal" in (getattr(nuisance, "samples", None) or ["signal"])
         for channel in combination.channels
         for nuisance in channel.nuisances.values()
     )
     if not all(channel.has_truth for channel in combination.channels) and (
-        isinstance(options.regularization, Tikhonov)
-        or (options.iterations == 0 and depends_on_trial)
+        setup.regularization.differences.size or (options.iterations == 0 and depends_on_trial)
     ):
         raise InputError(
             "trial: a response of probabilities has no truth spectrum, but Tikhonov needs one, "

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hist_eikos._types import Array
-from hist_eikos.model.combination import Combination
-from hist_eikos.model.model import Model
-from hist_eikos.model.priors import FlatPrior, GaussianPrior
-from hist_eikos.model.regularization import Tikhonov
-from hist_eikos.model.setup import Setup
+from hist_eikos.posterior.model import Model
+from hist_eikos.posterior.setup import Setup
+from hist_eikos.prediction.combination import Combination
+from hist_eikos.priors.flat import FlatPrior
+from hist_eikos.priors.gaussian import GaussianPrior
 
 
 def statistics_only(setup: Setup, *, is_first: bool) -> Setup:
@@ -17,7 +17,7 @@ def statistics_only(setup: Setup, *, is_first: bool) -> Setup:
     combination, options = setup.combination, setup.options
     # A bin with no efficiency needs some proper prior, and keeps its trial whichever it is.
     is_blind = combination.folding.sum(axis=0) <= 0
-    prior = options.prior if isinstance(options.prior, GaussianPrior) else GaussianPrior()
+    prior = options.prior if setup.prior.is_centred else GaussianPrior()
     # A free normalization is statistical: it is fitted here too, unless the user fixed it.
     fixed = {
         name: value
@@ -38,9 +38,7 @@ def statistics_only(setup: Setup, *, is_first: bool) -> Setup:
         options,
         prior=FlatPrior(0, np.where(is_blind, 2, np.inf)) if is_first else prior,
         # An unsmoothed trial carries the data's noise, which the nuisances would then fit.
-        regularization=options.regularization
-        if isinstance(options.regularization, Tikhonov)
-        else None,
+        regularization=None if setup.regularization.is_papers else options.regularization,
         fixed=fixed,
     )
     return replace(setup, combination=Combination(channels), options=statistical)

@@ -4,18 +4,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from hist_eikos._types import Histogram
+from hist_eikos.bins.slices import Slices
 from hist_eikos.channel.channel import Channel
 from hist_eikos.errors import InputError
 from hist_eikos.fit.options import Seed, set_up
-from hist_eikos.fit.passes import fit
+from hist_eikos.fit.run import fit
 from hist_eikos.histograms.binned import Flow
 from hist_eikos.histograms.orientation import AxisKeys
-from hist_eikos.histograms.slices import Slices
 from hist_eikos.inputs.data import DataErrors
 from hist_eikos.inputs.patterns import Patterns
+from hist_eikos.inputs.split import Split
 from hist_eikos.inputs.systematics import Declared
-from hist_eikos.model.priors import Prior
-from hist_eikos.model.regularization import Regularization
+from hist_eikos.priors.prior import Prior
+from hist_eikos.priors.regularization import Regularization
 from hist_eikos.results.result import Result
 
 
@@ -30,6 +31,7 @@ def unfold(
     background: Histogram = None,
     systematics: Mapping[str, Declared] | None = None,
     probabilities: bool | None = None,
+    effective_area: bool | None = None,
     reco_axes: AxisKeys | None = None,
     truth_bins: Slices | None = None,
     reco_bins: Slices | None = None,
@@ -49,6 +51,7 @@ def unfold(
     trial: Histogram = None,
     iterations: int = 1,
     fixed: Mapping[str, float] | None = None,
+    split: Mapping[str, Split] | None = None,
     ess: float = 10_000,
     max_steps: int | None = None,
     seed: Seed | None = None,
@@ -72,6 +75,8 @@ def unfold(
             what the data show. 0 keeps the first trial, and makes the shifts additive.
         fixed: Values at which to hold nuisances, or truth bins as in ``{"yields[0]": 120}``. Hold
             all nuisances, and set ``mc_stat=False``, for a fit with the data's statistics alone.
+        split: A :class:`Split` for each systematic that is to have several nuisances, by its name
+            or a pattern such as ``"JES*"``. The result's channels hold the parts.
         ess: The bulk effective sample size that every parameter must reach. The default gives
             means to 1% of their error, and errors to 0.7%.
         max_steps: The budget of steps per walker. By default 10,000, and fewer beyond 400
@@ -92,6 +97,7 @@ def unfold(
         "background": background,
         "systematics": systematics,
         "probabilities": probabilities,
+        "effective_area": effective_area,
         "reco_axes": reco_axes,
         "truth_bins": truth_bins,
         "reco_bins": reco_bins,
@@ -121,6 +127,7 @@ def unfold(
         trial=trial,
         iterations=iterations,
         fixed=fixed,
+        split=split,
         mc_stat=mc_stat,
         ess=ess,
         max_steps=max_steps,

@@ -1,5 +1,6 @@
 """Bring a histogram's axes into the order and binning of a reference."""
 
+import operator
 from dataclasses import replace
 from itertools import combinations, permutations
 
@@ -17,11 +18,14 @@ from hist_eikos.histograms.reading import read
 
 def placements(reference: Axes, axes: Axes) -> list[tuple[int, ...]]:
     """Every way to find the reference's binnings among the axes, the plain order first."""
-    return [
-        order
-        for order in permutations(range(len(axes)), len(reference))
-        if all(wanted.matches(axes[index]) for wanted, index in zip(reference, order, strict=True))
-    ]
+    for agree in (Axis.matches, Axis.fits):
+        if found := [
+            order
+            for order in permutations(range(len(axes)), len(reference))
+            if all(map(agree, reference, (axes[at] for at in order)))
+        ]:
+            return found
+    return []
 
 
 def best_placement(reference: Axes, axes: Axes) -> tuple[int, ...] | None:
@@ -34,6 +38,9 @@ def best_placement(reference: Axes, axes: Axes) -> tuple[int, ...] | None:
 
 def aligned(binned: Binned, reference: Axes, owner: str) -> Binned:
     """The histogram on the reference's axes; ``owner`` says whose those are."""
+    # As for the thousands of histograms of a datacard.
+    if len(binned.axes) == len(reference) and all(map(operator.is_, binned.axes, reference)):
+        return binned
     binned = with_infinite_bins_of(without_sample_axes(binned, reference), reference)
     order = best_placement(reference, binned.axes) or best_placement(
         tuple(map(closed, reference)), tuple(map(closed, binned.axes))
@@ -41,15 +48,15 @@ def aligned(binned: Binned, reference: Axes, owner: str) -> Binned:
     if order is None:
         raise mismatch(binned, reference, owner)
     binned = with_open_bins_of(binned.transposed(order), reference)
-    if not all(map(Axis.matches, reference, binned.axes)):
+    if not all(map(Axis.fits, reference, binned.axes)):
         raise mismatch(binned, reference, owner)
     if _was_reordered_unnamed(binned.axes, reference):
-        doubt = (
+        warning = (
             f"{binned.argument} has unnamed axes of equal binning that were reordered "
             f"({', '.join(axis.placeholder for axis in binned.axes)}). They are read in their "
             f"present order. Name them as {owner} does, so that the order does not matter."
         )
-        binned = replace(binned, doubts=(*binned.doubts, doubt))
+        binned = replace(binned, warnings=(*binned.warnings, warning))
     return with_categories_of(binned, reference)
 
 
@@ -129,22 +136,6 @@ def read_yields(source: Histogram, argument: str, axes: Axes, flow: Flow) -> Arr
                 f"{argument} must be a histogram, or an array of shape {shape_of(axes)}."
             ) from error
     binned = aligned(read(source, argument), axes, "the truth level").in_range(flow)
-    for doubt in binned.doubts:
-        warn(doubt, InputWarning)
+    for warning in binned.warnings:
+        warn(warning, InputWarning)
     return binned.checked().values.flatten()
-
-
-def read_projected(source: Histogram, axes: Axes, kept: tuple[int, ...], flow: Flow) -> Array:
-    """Truth-level yields on the kept axes, from a histogram on those or on all of them."""
-    own = tuple(axes[at] for at in kept)
-    dropped = tuple(at for at in range(len(axes)) if at not in kept)
-    is_array = isinstance(source, np.ndarray | list)
-    given = () if is_array else without_sample_axes(read(source, "truth"), axes).axes
-    if (np.ndim(source) if is_array else len(given)) == len(axes) and dropped:
-        cube = read_yields(source, "truth", axes, flow).reshape(shape_of(axes))
-        summed: Array = cube.transpose(*kept, *dropped).sum(axis=tuple(range(len(kept), len(axes))))
-        return summed.ravel()
-    for axis in given:
-        if max(range(len(axes)), key=lambda at: (likeness(axes[at], axis), at in kept)) in dropped:
-            raise InputError(f"truth is binned in ({axis}), which this projection sums over.")
-    return read_yields(source, "truth", own, flow)

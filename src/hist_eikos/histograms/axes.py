@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import reduce
 from typing import Any, Literal
 
 import hist
@@ -22,7 +21,8 @@ PLACEHOLDER = re.compile(r"Axis \d+")  # hist's label for an axis that has no na
 class Axis:
     """An axis. A category axis has ``categories``, and edges 0, 1, 2, ...
 
-    A ROOT axis with bin labels can have both ``categories`` and edges of its own.
+    A ROOT axis with bin labels has both ``categories`` and edges of its own. It counts as a
+    category axis if its bins have the width 1.
     """
 
     kind: Kind
@@ -67,6 +67,16 @@ class Axis:
         return self.kind == "category" or bool(self.categories)
 
     @property
+    def is_ordered(self) -> bool:
+        """Whether its edges mean something. Of category axes only ROOT's have an underflow."""
+        return self.kind != "category" or (self.underflow and not self.growth)
+
+    @property
+    def labels_beside_edges(self) -> list[str]:
+        """Those that its ``hist`` axis cannot hold."""
+        return [] if self.kind == "category" else list(map(str, self.categories))
+
+    @property
     def size(self) -> int:
         """The number of bins, without flow."""
         return len(self.edges) - 1
@@ -91,6 +101,12 @@ class Axis:
             self.size == other.size and self.first_difference(other) is None
         )
 
+    def fits(self, other: "Axis") -> bool:
+        """Whether ``other`` :meth:`matches`, or has these edges where only one has labels."""
+        if self.is_labelled == other.is_labelled or not (self.is_ordered and other.is_ordered):
+            return self.matches(other)
+        return self.size == other.size and self.first_difference(other) is None
+
     def first_difference(self, other: "Axis") -> int | None:
         """The first edge that differs between two axes of one size."""
         edges = np.array(self.edges)
@@ -110,7 +126,8 @@ class Axis:
             return str(self.categories[index])
         if self.kind == "integer":
             return f"{self.edges[index]:g}"
-        return f"[{self.edges[index]:g}, {self.edges[index + 1]:g})"
+        label = f"{self.categories[index]} " if self.categories else ""
+        return f"{label}[{self.edges[index]:g}, {self.edges[index + 1]:g})"
 
     def __str__(self) -> str:
         title = f"{self.title!r}: " if self.title else ""
@@ -133,12 +150,24 @@ class Axis:
                 return hist.axis.StrCategory([str(c) for c in self.categories], **common)
             return hist.axis.IntCategory([int(c) for c in self.categories], **common)
         common |= {"underflow": self.underflow, "circular": self.circular}
-        first, last = self.edges[0], self.edges[-1]
         if self.kind == "integer":
-            return hist.axis.Integer(int(first), int(last), **common)
-        if self.kind == "regular":
-            return hist.axis.Regular(self.size, first, last, transform=self._transform(), **common)
-        return hist.axis.Variable(self.edges, **common)
+            return hist.axis.Integer(int(self.edges[0]), int(self.edges[-1]), **common)
+        regular = self._regular(common) if self.kind == "regular" else None
+        return hist.axis.Variable(self.edges, **common) if regular is None else regular
+
+    def _regular(self, traits: dict[str, Any]) -> Any:
+        """None if the transform does not give the edges, as a stored power of six digits."""
+        ends, transform = (self.edges[0], self.edges[-1]), self._transform()
+        if transform is None:
+            return hist.axis.Regular(self.size, *ends, **traits)
+        # A transform there and back leaves the ends a little off those that were typed.
+        typed, found = (
+            hist.axis.Regular(self.size, low, high, transform=transform, **traits)
+            for low, high in ([float(f"{end:.13g}") for end in ends], ends)
+        )
+        if np.array_equal(typed.edges, self.edges):
+            return typed
+        return found if np.allclose(found.edges, self.edges, rtol=1e-12, atol=0) else None
 
     def _transform(self) -> Any:
         if self.transform.startswith("pow"):
@@ -164,20 +193,6 @@ def size_of(axes: Axes) -> int:
     return math.prod(shape_of(axes)) if axes else 0
 
 
-def volumes(axes: Axes) -> Array:
-    """Each bin's width, or the product of its widths. An infinite width divides nothing."""
-    return reduce(np.multiply.outer, map(_widths, axes))
-
-
-def _widths(axis: Axis) -> Array:
-    if axis.slices:
-        outer, *inner = map(_widths, axis.slices)
-        return np.concatenate([width * own for width, own in zip(outer, inner, strict=True)])
-    # A regular axis may run downwards.
-    widths = np.abs(np.diff(np.array(axis.edges, float)))
-    return np.where(np.isinf(widths), 1.0, widths)
-
-
 def bin_text(axes: Axes, index: int) -> str:
     """The ranges of a bin, counted in C order."""
     position = np.unravel_index(index, shape_of(axes))
@@ -190,11 +205,12 @@ def describe(axes: Axes) -> str:
 
 
 def to_hist(axes: Axes, values: Array, variances: Array | None = None) -> hist.Hist[Any]:
-    """A new histogram, with Weight storage if there are variances."""
+    """A new histogram, with Weight storage if there are variances, and with none if not."""
     storage = hist.storage.Double() if variances is None else hist.storage.Weight()
     result: Any = hist.Hist(*(axis.to_hist() for axis in axes), storage=storage)
     if variances is None:
         result.view()[...] = np.reshape(values, shape_of(axes))
+        result *= 1.0  # once scaled, it no longer passes its values off as variances
     else:
         result.view().value = np.reshape(values, shape_of(axes))
         result.view().variance = np.reshape(variances, shape_of(axes))

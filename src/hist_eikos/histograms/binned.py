@@ -24,7 +24,7 @@ class Binned:
     sumw2: Array | None
     total: "Binned | None" = None  # of a TEfficiency, whose values are the fractions that passed
     notes: tuple[str, ...] = ()  # what reading it left out
-    doubts: tuple[str, ...] = ()  # the same, where that may not be meant
+    warnings: tuple[str, ...] = ()  # the same, where that may not be meant
     stores_variances: bool = False  # certainly, even if they equal the values
 
     def apply(self, change: Callable[[Array], Array], axes: Sequence[Axis]) -> "Binned":

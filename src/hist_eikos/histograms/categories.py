@@ -9,7 +9,7 @@ from hist_eikos._types import Histogram
 from hist_eikos.errors import InputError, listed
 from hist_eikos.histograms.axes import Axes, Axis
 from hist_eikos.histograms.binned import Binned
-from hist_eikos.histograms.cycles import older_cycles
+from hist_eikos.histograms.cycles import is_cycle, older_cycles
 from hist_eikos.histograms.reading import read
 
 _NOMINAL = ("nominal", "nosys", "central", "nom", "")
@@ -84,7 +84,7 @@ def _parts(binned: Binned, position: int) -> dict[str, Binned]:
     }
 
 
-def _noting_overflow(binned: Binned, position: int, *, is_doubtful: bool = False) -> Binned:
+def _noting_overflow(binned: Binned, position: int, *, warns: bool = False) -> Binned:
     """Say so if an axis that is about to be taken apart has events under none of its labels."""
     if not binned.outside_along(position):
         return binned
@@ -92,9 +92,9 @@ def _noting_overflow(binned: Binned, position: int, *, is_doubtful: bool = False
         f"{binned.argument}: the overflow of the axis ({binned.axes[position]}) holds events under "
         "none of its labels, which are not used."
     )
-    if is_doubtful:
+    if warns:
         remedy = "If they are a background, give it a label; if not, pass the samples as a dict."
-        return replace(binned, doubts=(*binned.doubts, f"{text} {remedy}"))
+        return replace(binned, warnings=(*binned.warnings, f"{text} {remedy}"))
     return replace(binned, notes=(*binned.notes, text))
 
 
@@ -112,6 +112,12 @@ def without_sample_axes(binned: Binned, reference: Axes | None = None) -> Binned
 
     A response has no reference: there it is those named for samples, or with one label filled.
     """
+    if (
+        reference
+        and len(reference) == len(binned.axes)
+        and all(map(Axis.fits, reference, binned.axes))
+    ):
+        return binned
     for position in reversed(range(len(binned.axes))):
         axis, fewest = binned.axes[position], 2 if reference is None else 1
         if len(binned.axes) <= fewest or not _is_extra(axis, reference or ()):
@@ -136,13 +142,14 @@ def split_samples(
         return {}
     entries: list[tuple[object, Histogram]]
     older: dict[object, list[object]] = {}
+    superseded: set[object] = set()
     if isinstance(background, hist.Stack):
         entries = [
             (member.name or f"background {at}", member) for at, member in enumerate(background)
         ]
     elif isinstance(background, Mapping):
         older = {name: older_cycles(name, background) for name in background}
-        superseded = {name for names in older.values() for name in names}
+        superseded = {n for names in older.values() for n in names if is_cycle(n, background[n])}
         entries = [(name, background[name]) for name in older if name not in superseded]
     elif isinstance(background, list):
         raise InputError(f"{argument} is a list. Name its samples: pass a dict or a hist.Stack.")
@@ -153,14 +160,25 @@ def split_samples(
         if member is not background and not (isinstance(name, str) and name):
             raise InputError(f"{argument}: the sample name {name!r} must be a non-empty string.")
         binned = read(member, argument if name is None else f"{argument}[{name!r}]")
-        if older.get(name):
-            note = f"{argument}: {name} replaces the older cycles {listed(older[name])}."
-            binned = replace(binned, notes=(*binned.notes, note))
+        binned = _noting_cycles(binned, f"{argument}: {name}", older.get(name, []), superseded)
         for label, sample in _samples_of(binned, name, reco_axes, variation_axis).items():
             if label in samples or label == "signal":
                 raise InputError(f"{argument}: the sample name {label!r} is taken. Rename it.")
             samples[label] = sample
     return samples
+
+
+def _noting_cycles(
+    binned: Binned, subject: str, older: list[object], superseded: set[object]
+) -> Binned:
+    if kept := [name for name in older if name not in superseded]:
+        warning = (
+            f"{subject} counts as a sample beside {listed(kept)}. If they are cycles of one "
+            "histogram in a ROOT file, pass only the last; if not, name them without the semicolon."
+        )
+        return replace(binned, warnings=(*binned.warnings, warning))
+    note = f"{subject} replaces the older cycles {listed(older)}."
+    return replace(binned, notes=(*binned.notes, note)) if older else binned
 
 
 def _samples_of(
@@ -183,7 +201,7 @@ def _samples_of(
         )
     if not candidates:
         return {str(name or "background"): binned}
-    noted = _noting_overflow(binned, candidates[0], is_doubtful=name is None)
+    noted = _noting_overflow(binned, candidates[0], warns=name is None)
     parts = _parts(noted, candidates[0])
     if name is None:
         return parts

@@ -38,6 +38,8 @@ def read_axis(axis: Any) -> Axis:
     kind: Kind = "integer" if isinstance(axis, bh.axis.Integer) else "variable"
     if isinstance(axis, bh.axis.Regular):
         transform = "" if axis.transform is None else repr(axis.transform)
+        if isinstance(axis.transform, bh.axis.transform.Pow):
+            transform = f"pow({axis.transform.power!r})"  # its own repr keeps six digits
         if re.fullmatch(r"|log|sqrt|pow\([\d.e+-]+\)", transform):
             kind, common["transform"] = "regular", transform
     edges, circular = tuple(axis.edges.tolist()), traits.circular

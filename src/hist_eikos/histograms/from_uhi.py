@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from uhi.numpy_plottable import ensure_plottable_histogram
+from uhi.numpy_plottable import NumPyPlottableAxis, ensure_plottable_histogram
 
 from hist_eikos._types import Histogram
 from hist_eikos.errors import InputError
@@ -59,6 +59,8 @@ def _plottable(histogram: Histogram, argument: str) -> Any:
 
 
 def _axis(axis: Any) -> Axis:
+    if isinstance(axis, NumPyPlottableAxis):  # all at once, as analyses pass thousands
+        return Axis("variable", (*axis.edges[:, 0].tolist(), float(axis.edges[-1, 1])))
     text = {key: str(getattr(axis, key, "") or "") for key in ("name", "label")}
     bins = [axis[index] for index in range(len(axis))]
     if axis.traits.discrete:

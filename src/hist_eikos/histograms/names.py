@@ -1,7 +1,7 @@
 """What axis names and variation labels say."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from hist_eikos.errors import InputError
 from hist_eikos.histograms.axes import Axis
@@ -64,7 +64,27 @@ def pair_labels(labels: Iterable[str]) -> dict[str, dict[str, str]]:
                 f"{side} side of {name!r}. Rename one."
             )
         pairs[name][side] = label
+    for plain in [name for name in pairs if len(pairs[name]) == 1]:
+        # As in JES_1Up with JES_1down.
+        sides = pairs.get(f"{plain}_1", {})
+        if len(sides) == 1 and sides.keys() != pairs[plain].keys() and _before_the_one(sides):
+            sides |= pairs.pop(plain)
     return dict(sorted(pairs.items()))
+
+
+def second_names(pairs: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
+    """``JES_1Up`` can mean ``JES`` or ``JES_1``: the one that it did not get, to its name."""
+    found = {}
+    for name, sides in pairs.items():
+        if stem := _before_the_one(sides):
+            found[f"{stem}_1" if name == stem else stem] = name
+    return found
+
+
+def _before_the_one(sides: Mapping[str, str]) -> str:
+    """What comes before the 1 in a label such as ``JES_1Up``; empty if there is none."""
+    matches = filter(None, map(_NUMBERED.fullmatch, sides.values()))
+    return next((match[1] for match in matches if match[2] == "1"), "")
 
 
 def former_names(names: Collection[str]) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Flow bins as bins of their own, whose outer edges are infinite."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,12 @@ def is_open(axis: Axis) -> Mask:
     """The bins that reach infinity."""
     flags: Mask = np.isinf(np.diff(axis.edges))
     return flags
+
+
+def open_ends(axes: Axes) -> Iterator[tuple[int, str]]:
+    """The position of the axis, and the side, for each end that reaches infinity."""
+    for position, axis in enumerate(axes):
+        yield from ((position, side) for side, end in SIDES.items() if np.isinf(axis.edges[end]))
 
 
 def closed(axis: Axis) -> Axis:

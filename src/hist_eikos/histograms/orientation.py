@@ -44,7 +44,8 @@ def orient(
         # The order given breaks ties.
         found = sorted((p for p in found if set(p) == set(chosen)), key=lambda p: p != chosen)
         if not found:
-            named = replace(response, argument="reco_axes", axes=tuple(axes[at] for at in chosen))
+            argument = f"{response.argument} along its reco_axes"
+            named = replace(response, argument=argument, axes=tuple(axes[at] for at in chosen))
             raise mismatch(named, data_axes, "data")
     if not found:
         nearest = [axis for axis in axes if axis.size in [wanted.size for wanted in data_axes]]

@@ -38,7 +38,7 @@ def _axis(axis: RootAxis) -> Axis:
     if not all(labels) or len(set(labels)) < len(labels):
         labels = ()
     if labels and np.allclose(np.diff(axis.edges), 1, rtol=1e-9, atol=0):
-        return category_axis(labels, **common)
+        return Axis("category", axis.edges, labels, **common)
     return Axis("regular" if axis.is_regular else "variable", axis.edges, labels, **common)
 
 

@@ -1,12 +1,13 @@
 """A channel as checked, flat arrays: all that the later layers see of the inputs."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from hist_eikos._packed import Packed
 from hist_eikos._types import Array, Mask
 from hist_eikos.histograms.axes import Axes
 from hist_eikos.histograms.binned import Flow
@@ -25,12 +26,29 @@ class Signal:
         """All three times a factor."""
         return Signal(factor * self.response, factor * self.truth, factor * self.reco)
 
+    def packed(self) -> "PackedSignal":
+        """The same without the empty cells."""
+        return PackedSignal(Packed.of(self.response), self.truth, self.reco)
+
+
+@dataclass(frozen=True, eq=False)
+class PackedSignal:
+    """A varied :class:`Signal`, as it is kept."""
+
+    response: Packed
+    truth: Array
+    reco: Array
+
+    def unpacked(self) -> Signal:
+        """The same with a whole matrix."""
+        return Signal(self.response.dense(), self.truth, self.reco)
+
 
 @dataclass(frozen=True, eq=False)
 class Side:
     """One side of a systematic: a whole varied ``signal``, or ``reco`` alone, or neither."""
 
-    signal: Signal | None = None
+    signal: PackedSignal | None = None
     reco: Array | None = None
     backgrounds: dict[str, Array] = field(default_factory=dict)
     variances: dict[str, Array] = field(default_factory=dict)  # at reco level, by sample, if known
@@ -43,13 +61,26 @@ class Shape:
     up: Side | None
     down: Side | None
     group: str | None
-    smooth: bool = False
-    symmetrize: bool = False
+    smooth: bool | None = False
+    symmetrize: bool | None = False
 
 
-# By sample: the change of the folding matrix for the signal, and of the counts for a background.
+# By sample, the change of the counts. The signal's may be one of the folding matrix instead.
 Change = dict[str, Array]
+PackedChange = dict[str, Array | Packed]  # the same, as it is kept
 UNASSIGNED = ""  # in a change: counts that belong to no sample
+
+
+def packed(change: Mapping[str, Array]) -> PackedChange:
+    """A change without the empty cells of its matrix."""
+    return {name: Packed.of(part) if part.ndim == 2 else part for name, part in change.items()}
+
+
+def unpacked(change: Mapping[str, Array | Packed]) -> Change:
+    """A change with its whole matrix."""
+    return {
+        name: part.dense() if isinstance(part, Packed) else part for name, part in change.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +91,8 @@ class Component:
     kind: str  # an ensemble's, or "covariance" or "relative covariance"
     members: tuple[str, ...]  # their labels
     loadings: Array  # the direction among the members, of length 1
-    up: Change
-    down: Change | None  # None mirrors ``up``
+    up: PackedChange
+    down: PackedChange | None  # None mirrors ``up``
     group: str | None
 
 
@@ -75,8 +106,23 @@ class Members:
     group: str | None
 
 
+Share = dict[str, Array]  # by sample, the fraction of a standard deviation in each reco bin
+
+
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """A systematic that was split."""
+
+    shape: Shape | None  # kept if it was one, as noise shows only in the whole
+    shares: dict[str, Share]  # by part
+
+
 Nuisance = Shape | Normalization | FreeNormalization | Component
 Unreduced = Members | Covariance  # the latter with a checked array
+
+
+# What the yields count: events, a flux or fluence, or multiples of the simulated signal.
+Quantity = Literal["events", "flux", "strength"]
 
 
 class Totals(NamedTuple):
@@ -97,7 +143,7 @@ class ChannelArrays:
     luminosity: float
     flow: Flow
     mc_stat: bool
-    has_truth: bool  # False if the truth spectrum is a stand-in, as probabilities need none
+    has_truth: bool  # False if the truth spectrum is made up, as probabilities need none
     reco_axes: Axes
     truth_axes: Axes
     data: Array
@@ -108,14 +154,26 @@ class ChannelArrays:
     background_variances: dict[str, Array]  # of the samples for which they are known
     nuisances: dict[str, Nuisance]
     notes: tuple[str, ...]  # what was understood
-    doubts: tuple[str, ...]  # what was warned about
+    warnings: tuple[str, ...]  # what was warned about
     data_covariance: Array | None = None  # of Gaussian data
     masked: tuple[int, ...] = ()  # the reco bins that are left out of the fit
+    effective_area: bool = False  # the response's events are then no subset of truth's
+    quantity: Quantity = "events"
+    has_own_statistics: bool = False  # even where a sample looks like another channel's
+    other_names: dict[str, str] = field(default_factory=dict)  # each to its nuisance's first
+    # As read, for other bins to reduce anew. Results of format version 2 lack them.
+    ensembles: dict[str, Members] = field(default_factory=dict)
+    wholes: dict[str, Whole] = field(default_factory=dict)
 
     @property
     def unmasked(self) -> Mask:
         """The reco bins that ``mask`` leaves in."""
         return ~np.isin(np.arange(len(self.data)), self.masked)
+
+    @property
+    def is_validation(self) -> bool:
+        """Whether every bin is masked, so that the channel is only predicted."""
+        return len(self.masked) == len(self.data)
 
     @property
     def data_variances(self) -> Array:
@@ -138,14 +196,8 @@ class ChannelArrays:
         return sum(self.backgrounds.values(), np.zeros(len(self.data)))
 
     def with_remarks(
-        self, *, notes: Iterable[str] = (), doubts: Iterable[str] = ()
+        self, *, notes: Iterable[str] = (), warnings: Iterable[str] = ()
     ) -> "ChannelArrays":
-        """The channel with more notes and doubts. A doubt is raised once."""
-        all_doubts = tuple(dict.fromkeys((*self.doubts, *doubts)))
-        return replace(self, notes=(*self.notes, *notes), doubts=all_doubts)
-
-
-def ratio(numerator: Array, denominator: Array, default: Array | float = 0.0) -> Array:
-    """The quotient where the denominator is positive, and ``default`` elsewhere."""
-    positive = denominator > 0
-    return np.where(positive, numerator / np.where(positive, denominator, 1), default)
+        """The channel with more notes and warnings. A warning is given once."""
+        all_warnings = tuple(dict.fromkeys((*self.warnings, *warnings)))
+        return replace(self, notes=(*self.notes, *notes), warnings=all_warnings)

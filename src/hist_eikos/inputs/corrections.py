@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array, Mask
 from hist_eikos.errors import InputError
 from hist_eikos.histograms.axes import Axes, bin_text
-from hist_eikos.inputs.arrays import Signal, ratio
+from hist_eikos.inputs.arrays import Signal
 from hist_eikos.inputs.frame import Frame
 from hist_eikos.inputs.levels import LEVELS
 
@@ -30,14 +31,15 @@ def looks_like_probabilities(response: Array) -> bool:
     return bool(0 < largest <= 1 + _ROUNDING)
 
 
-def check_probabilities(response: Array, truth_axes: Axes, argument: str) -> None:
+def check_probabilities(response: Array, frame: Frame, argument: str) -> None:
     """Refuse probabilities that add up to more than 1."""
     total = response.sum(axis=0)
     refuse_bins(
-        total > 1.05,
-        truth_axes,
+        (total > 1.05) & (not frame.effective_area),
+        frame.truth,
         f"{argument}: the probabilities of truth @ add up to {{:.4g}}. Divide each truth bin by "
-        "its generated events, or leave out probabilities=True.",
+        "its generated events, or leave out probabilities=True. If they are counts per unit of "
+        "flux, pass effective_area=True in its place.",
         total,
     )
 
@@ -55,11 +57,13 @@ def check_signal(
     refuse_bins(
         signal.truth < 0, frame.truth, f"{where}truth: @ is {{:.4g}}. {advice}", signal.truth
     )
-    if nominal is None:
+    if nominal is None and not frame.effective_area:
         refuse_bins(
             matched < 0, frame.truth, f"response: truth @ sums to {{:.4g}}. {advice}", matched
         )
     for level, (name, summed) in LEVELS.items():
+        if level == "truth" and frame.effective_area:
+            continue
         matched, total = signal.response.sum(axis=summed), getattr(signal, level)
         allowed = (_SLIGHTLY_ABOVE if nominal is None else _VARIED_ABOVE) * total.clip(0)
         if variances is not None:
@@ -78,7 +82,9 @@ def check_signal(
             frame.level(level),
             f"{where}the {name} is far above 1 in {level} @: the response holds {{:.6g}} events "
             f"there, and {level} only {{:.6g}}. Scale both to the same luminosity, and fill "
-            f"{level} with all events of its selection, matched or not.",
+            f"{level} with all events of its selection, matched or not."
+            + " If the response is in counts per unit of flux, pass effective_area=True."
+            * (level == "truth" and nominal is None),
             matched,
             total,
         )

@@ -1,11 +1,11 @@
 """Step 2, align: find the reco and truth axes, and bring every histogram onto them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hist_eikos._types import Array
+from hist_eikos.bins.slices import Slices, with_slices
 from hist_eikos.errors import InputError
 from hist_eikos.histograms.alignment import aligned, with_categories_of, with_infinite_bins_of
 from hist_eikos.histograms.axes import Axes, size_of
@@ -13,7 +13,6 @@ from hist_eikos.histograms.binned import MOST_PARAMETERS, Binned, Flow
 from hist_eikos.histograms.categories import without_sample_axes
 from hist_eikos.histograms.open_bins import closed, with_open_bins_of
 from hist_eikos.histograms.orientation import AxisKeys, Orientation, orient, orient_like
-from hist_eikos.histograms.slices import MARK, Slices, with_slices
 from hist_eikos.inputs.given import Given, Simulated
 
 
@@ -26,6 +25,7 @@ class Frame:
     flow: Flow
     response: Axes  # as the nominal response was given
     orientation: Orientation
+    effective_area: bool = False  # whether a cell holds counts per unit of the truth quantity
 
     def level(self, name: str) -> Axes:
         """The axes of ``"reco"`` or ``"truth"``."""
@@ -40,7 +40,7 @@ class Frame:
         reco, truth = self.orientation.reco, self.orientation.truth
         swapped = [self.response[at] for at in (*truth, *reco)]
         fits = len(reco) == len(truth) and all(
-            closed(wanted).matches(closed(axis))
+            closed(wanted).fits(closed(axis))
             for wanted, axis in zip(self.reco + self.truth, swapped, strict=True)
         )
         return replace(self, orientation=Orientation(truth, reco, "")) if fits else None
@@ -71,15 +71,6 @@ def sliced(frame: Frame, reco_bins: Slices | None, truth_bins: Slices | None) ->
         reco=with_slices(frame.reco, reco_bins, "reco_bins"),
         truth=with_slices(frame.truth, truth_bins, "truth_bins"),
     )
-
-
-def unsliced_doubts(frame: Frame) -> Iterator[str]:
-    """A truth axis from ``Slices.axis`` whose areas were not given."""
-    if any(axis.label.startswith(MARK) and not axis.slices for axis in frame.truth):
-        yield (
-            "The truth axis counts the bins of a Slices, so without truth_bins the cross-sections "
-            "are not divided by their areas. Pass truth_bins."
-        )
 
 
 def on_frame(simulated: Simulated, frame: Frame) -> Simulated:

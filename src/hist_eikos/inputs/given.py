@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from hist_eikos._types import Histogram
 from hist_eikos.errors import InputError, listed, unknown_name
 from hist_eikos.histograms.alignment import with_infinite_bins_of, with_unseen_categories
@@ -18,7 +20,7 @@ from hist_eikos.histograms.categories import (
     without_sample_axes,
 )
 from hist_eikos.histograms.cycles import in_any_cycle
-from hist_eikos.histograms.names import pair_labels
+from hist_eikos.histograms.names import pair_labels, second_names
 from hist_eikos.histograms.reading import read
 from hist_eikos.inputs.members import claimed_labels
 from hist_eikos.inputs.patterns import Patterns, matching
@@ -80,6 +82,7 @@ class Given:
     nominal: Simulated
     systematics: dict[str, Read]
     notes: tuple[str, ...]
+    other_names: dict[str, str]  # of the systematics from labels
 
 
 def read_given(
@@ -108,10 +111,11 @@ def read_given(
     nominal = Simulated(
         "", *({k: v.nominal for k, v in group.items()} for group in (parts, samples))
     )
-    labelled, ensembles, notes = _from_labels(parts, samples, systematics)
+    labelled, ensembles, notes, others = _from_labels(parts, samples, systematics)
     for treatment, patterns in treatments.items():
-        flag: dict[str, Any] = {treatment: True}
-        for name in matching(patterns, labelled, treatment):
+        is_off = isinstance(patterns, bool | np.bool_) and not patterns
+        flag: dict[str, Any] = {treatment: not is_off}
+        for name in list(labelled) if is_off else matching(patterns, labelled, treatment):
             labelled[name] = replace(labelled[name], **flag)
     if clashes := [name for name in systematics if name in labelled]:
         raise InputError(
@@ -123,7 +127,7 @@ def read_given(
         name: _read_systematic(name, declared, nominal, observed.axes)
         for name, declared in {**labelled, **systematics, **ensembles}.items()
     }
-    return Given(observed, nominal, found, tuple(notes))
+    return Given(observed, nominal, found, tuple(notes), others)
 
 
 def check_size(count: int, what: str) -> None:
@@ -154,8 +158,8 @@ def _check_variation_axis(variation_axis: str | None, histograms: list[Binned]) 
 
 def _from_labels(
     signal: Mapping[str, Varied], samples: Mapping[str, Varied], declared: Mapping[str, Declared]
-) -> tuple[dict[str, Systematic], dict[str, Ensemble], list[str]]:
-    """The systematics and the ensembles on a variation axis, and notes on their labels."""
+) -> tuple[dict[str, Systematic], dict[str, Ensemble], list[str], dict[str, str]]:
+    """The systematics and the ensembles on a variation axis, with notes and second names."""
     histograms = [*signal.values(), *samples.values()]
     filled = {label for varied in histograms for label in varied.variations}
 
@@ -187,7 +191,7 @@ def _from_labels(
     notes += [f"Labels of {name}: {listed(labels)}." for name, labels in claimed.items()]
     if unfilled := sorted({label for varied in histograms for label in varied.labels} - filled):
         notes.append(f"Never filled, so no variation: {listed(unfilled, 20)}.")
-    return systematics, ensembles, notes
+    return systematics, ensembles, notes, second_names(pairs)
 
 
 def _read_systematic(name: str, declared: Declared, nominal: Simulated, reco_axes: Axes) -> Read:

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
 from hist_eikos.histograms.binned import Binned, Flow
-from hist_eikos.inputs.arrays import ratio
 from hist_eikos.inputs.frame import Frame
 
-# For each level: its spectrum's stand-in ratio, and the response's axis to sum over.
+# For each level: the ratio that can replace its spectrum, and the response's axis to sum over.
 LEVELS = {"truth": ("efficiency", 0), "reco": ("acceptance", 1)}
 Parts = Mapping[str, Binned]  # aligned histograms by role
 

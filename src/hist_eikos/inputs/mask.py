@@ -8,16 +8,21 @@ from hist_eikos.histograms.alignment import aligned
 from hist_eikos.histograms.axes import Axes, describe, shape_of, size_of
 from hist_eikos.histograms.open_bins import closed
 from hist_eikos.histograms.reading import read
+from hist_eikos.inputs.tables import in_bin_order, is_histogram
 
 
 def read_mask(mask: Histogram, axes: Axes) -> Mask:
     """A flag for each reco bin, in C order, from booleans or a histogram of zeros and ones.
 
-    Booleans for the finite bins alone leave the infinite ones in the fit.
+    Booleans for the finite bins alone leave the infinite ones in the fit. One stands for all bins.
     """
-    if mask is None:
-        return np.zeros(size_of(axes), dtype=bool)
-    flags = _from_histogram(mask, axes) if hasattr(mask, "axes") else _from_booleans(mask)
+    if isinstance(mask, bool | np.bool_ | None):
+        return np.full(size_of(axes), bool(mask))
+    flags = (
+        _from_histogram(mask, axes)
+        if is_histogram(mask)
+        else _from_booleans(in_bin_order(mask, axes))
+    )
     if flags.shape == shape_of(tuple(map(closed, axes))):
         flags = np.pad(flags, [tuple(map(int, np.isinf([a.edges[0], a.edges[-1]]))) for a in axes])
     if flags.shape not in (shape_of(axes), (size_of(axes),)):
@@ -25,8 +30,6 @@ def read_mask(mask: Histogram, axes: Axes) -> Mask:
             f"mask has the shape {flags.shape}, but the reco bins have {shape_of(axes)} "
             f"({describe(axes)}). Give one boolean for each."
         )
-    if flags.all():
-        raise InputError("mask leaves out every reco bin. True marks a bin that is not fitted.")
     return flags.flatten()
 
 

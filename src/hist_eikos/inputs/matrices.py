@@ -12,6 +12,7 @@ from hist_eikos.histograms.binned import Flow
 from hist_eikos.histograms.open_bins import closed, with_open_bins_of
 from hist_eikos.histograms.reading import read
 from hist_eikos.inputs.corrections import refuse_bins
+from hist_eikos.inputs.tables import in_bin_order, is_histogram
 
 _ROUNDING = 0.01  # of a correlation, in a table of two digits
 _EXACT = 1e-7  # the same in single precision
@@ -29,11 +30,13 @@ class Repaired(NamedTuple):
 def read_matrix(source: Histogram, argument: str, axes: Axes, flow: Flow) -> Array:
     """A copy with a row and a column for each reco bin, in C order."""
     size = size_of(axes)
-    if isinstance(source, list) or (hasattr(source, "shape") and not hasattr(source, "axes")):
+    if not is_histogram(source):
         try:
-            values = np.array(source, dtype=float)
+            values = np.array(in_bin_order(source, axes), dtype=float)
         except (TypeError, ValueError) as error:
-            raise InputError(f"{argument} must be a square array of numbers.") from error
+            raise InputError(
+                f"{argument} must be a square array of numbers, or a histogram."
+            ) from error
     else:
         values = _from_histogram(source, argument, axes, flow)
     if values.shape not in ((size, size), 2 * shape_of(axes)):
@@ -62,7 +65,7 @@ def _from_histogram(source: Histogram, argument: str, axes: Axes, flow: Flow) ->
 
 
 def _match(wanted: Axes, axes: Axes) -> bool:
-    return len(wanted) == len(axes) and all(map(Axis.matches, wanted, axes))
+    return len(wanted) == len(axes) and all(map(Axis.fits, wanted, axes))
 
 
 def _counts_bins(axis: Axis) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.histograms.names import former_names
 
-Patterns = bool | str | Sequence[str]
+Patterns = bool | str | Sequence[str] | None
 
 
 def matching(patterns: object, names: Collection[str], argument: str) -> set[str]:
     """The names chosen: all for True. A pattern that chooses none is refused."""
-    if isinstance(patterns, bool | np.bool_):
+    if isinstance(patterns, bool | np.bool_ | None):
         given = ["*"] if patterns else []
     elif isinstance(patterns, str):
         given = [patterns]
@@ -21,7 +21,7 @@ def matching(patterns: object, names: Collection[str], argument: str) -> set[str
         given = list(patterns)
     else:
         raise InputError(
-            f"{argument} must be True, False or patterns such as ['JES*']; got {patterns!r}."
+            f"{argument} must be None, True, False or patterns such as ['JES*']; got {patterns!r}."
         )
     if given and not names:
         raise InputError(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
-from hist_eikos.inputs.arrays import Signal, ratio
+from hist_eikos.inputs.arrays import Signal
 from hist_eikos.inputs.corrections import (
     check_probabilities,
     check_signal,
@@ -67,7 +68,7 @@ def _matched_weight(response: Array, variance: Array, summed: int) -> Array:
 
 
 def _truth_for_probabilities(parts: Parts, response: Array, frame: Frame) -> Array | float:
-    check_probabilities(response, frame.truth, "response")
+    check_probabilities(response, frame, "response")
     if "truth" in parts:
         return flat_contents(parts["truth"], frame.flow)[0]
     if "reco" in parts:

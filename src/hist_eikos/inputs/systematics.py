@@ -48,21 +48,24 @@ class Systematic:
         down: The same for the other side. A missing side mirrors the given one.
         group: The heading under which impacts are summed.
         smooth: Whether to remove the simulation's noise from the shifts. Noise looks like a shape
-            that the data can exclude, so it constrains the nuisance. :func:`plot.variation` shows
-            what is left.
-        symmetrize: Whether to use half the difference of the two sides, and its mirror image.
+            that the data can exclude, so it constrains the nuisance. By default it is removed
+            where the shifts are as rough as noise. :func:`plot.variation` shows what is left.
+        symmetrize: Whether to use half the difference of the two sides, and its mirror image. By
+            default an asymmetry stays as far as it stands out from the noise. With both options
+            False, the variation is used as given.
     """
 
     up: Histogram = None
     down: Histogram = None
     _: KW_ONLY
     group: str | None = None
-    smooth: bool = False
-    symmetrize: bool = False
+    smooth: bool | None = None
+    symmetrize: bool | None = None
 
     def __post_init__(self) -> None:
         for flag in ("smooth", "symmetrize"):
-            object.__setattr__(self, flag, bool(one_of(getattr(self, flag), flag, (True, False))))
+            if (given := one_of(getattr(self, flag), flag, (True, False, None))) is not None:
+                object.__setattr__(self, flag, bool(given))
         if self.up is None and self.down is None:
             raise InputError("Systematic has no side. Give it up, down or both.")
         optional_text(self.group, "group")
@@ -70,22 +73,22 @@ class Systematic:
 
 @dataclass(frozen=True)
 class Normalization:
-    """A relative uncertainty on some samples, cut where they would turn negative.
+    """A log-normal factor on some samples, as Combine's ``lnN``. Several on one sample multiply.
 
     Args:
-        uncertainty: One standard deviation, as a fraction: 0.017 for 1.7%.
+        uncertainty: One standard deviation, as a fraction: 0.017 for a factor of 1.017 at +1, and
+            of 1 / 1.017 at -1. Or the changes at -1 and +1, as in ``(-0.1, 0.25)``.
         samples: Names of backgrounds, and ``"signal"``. By default all of them.
         group: The heading under which impacts are summed.
     """
 
-    uncertainty: float
+    uncertainty: float | tuple[float, float]
     samples: Sequence[str] | None = None
     _: KW_ONLY
     group: str | None = None
 
     def __post_init__(self) -> None:
-        size = number(self.uncertainty, "Normalization's uncertainty", above=0)
-        object.__setattr__(self, "uncertainty", size)
+        object.__setattr__(self, "uncertainty", _uncertainty(self.uncertainty))
         if self.samples is not None:
             object.__setattr__(self, "samples", _sample_names(self.samples))
         optional_text(self.group, "group")
@@ -172,6 +175,29 @@ class Covariance:
 
 
 Declared = Systematic | Normalization | FreeNormalization | Ensemble | Covariance
+
+
+def relative_changes(normalization: Normalization) -> tuple[float, float]:
+    """Those at -1 and +1, as they were typed: a single number counts for both sides."""
+    size = normalization.uncertainty
+    return size if isinstance(size, tuple) else (-size, size)
+
+
+def _uncertainty(given: object) -> float | tuple[float, float]:
+    if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
+        return number(given, "Normalization's uncertainty", above=0)
+    if len(sides := tuple(given)) != 2:
+        raise InputError(
+            "Normalization's uncertainty must be one fraction, or the two changes at -1 and +1, as "
+            f"in (-0.1, 0.25); got {given!r}."
+        )
+    down, up = (
+        number(side, f"Normalization's change at {at}", above=-1)
+        for side, at in zip(sides, ("-1", "+1"), strict=True)
+    )
+    if down == up == 0:
+        raise InputError("Normalization's changes are both 0. Give it a size, or leave it out.")
+    return down, up
 
 
 def _members(members: object) -> object:

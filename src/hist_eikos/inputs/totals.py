@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import chi2
 
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
 from hist_eikos.histograms.binned import Binned
-from hist_eikos.inputs.arrays import ratio
 from hist_eikos.inputs.frame import Frame
 from hist_eikos.inputs.given import Simulated
 from hist_eikos.inputs.levels import LEVELS, Parts, flat_contents, projection
@@ -39,12 +39,12 @@ def with_totals(simulated: Simulated, nominal: Parts, frame: Frame) -> Simulated
             factor = scale * ratio(filled_with_response.values, own.values, 1.0)
             parts[level] = _scaled(total, factor, parts.pop(role))
         elif "response" in parts and _disagrees(own, total, parts["response"], level, frame):
-            doubt = (
+            warning = (
                 f"{own.argument}: the passed events are not those of the response, so only their "
                 "ratio is used. That is wrong if events outside the response's range count as "
                 f"passed: then pass the total histogram, scaled like the response, as {level}."
             )
-            parts[role] = replace(own, doubts=(*own.doubts, doubt))
+            parts[role] = replace(own, warnings=(*own.warnings, warning))
     return replace(simulated, signal=parts)
 
 

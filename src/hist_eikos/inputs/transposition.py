@@ -1,30 +1,16 @@
-"""Whether a square response looks as if it were meant the other way round."""
+"""A square response, read the other way round."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
-import numpy as np
-
-from hist_eikos._types import Array
 from hist_eikos.errors import InputError
-from hist_eikos.histograms.axes import Axes, size_of
-from hist_eikos.histograms.names import level as level_of
-from hist_eikos.inputs.arrays import ChannelArrays, Signal, ratio
+from hist_eikos.inputs.arrays import Signal
 from hist_eikos.inputs.frame import Frame, on_frame
 from hist_eikos.inputs.given import Simulated
-from hist_eikos.inputs.levels import LEVELS, Parts
 from hist_eikos.inputs.signal import nominal_signal
 
-_ODDS = 30.0  # in favour of the other way round, from which it deserves a warning
-_SMOOTH_SHAPES = 3  # mismodelling is smooth, so more bins are no more independent tests
-_NEGLIGIBLE = 0.005  # a relative difference that says nothing, however precise
-_BACKGROUND_ERROR = 0.1
-_TILT = 0.3  # of the data against the simulation, from the middle of an axis to its ends
-_CLOSER = 10.0  # in chi-square, for a varied response and the nominal
-Reading = tuple[Signal, Signal | None]  # with its variances
+WithVariances = tuple[Signal, Signal | None]
 
 
-def _other_way(nominal: Simulated, frame: Frame, *, probabilities: bool) -> Reading | None:
+def other_way(nominal: Simulated, frame: Frame, *, probabilities: bool) -> WithVariances | None:
+    """The signal of the histograms as given, if it is possible with the response transposed."""
     if (other := frame.transposed()) is None:
         return None
     try:
@@ -33,126 +19,16 @@ def _other_way(nominal: Simulated, frame: Frame, *, probabilities: bool) -> Read
         return None
 
 
-def _remedy(frame: Frame) -> str:
+def transposing_argument(frame: Frame) -> str:
+    """What a user passes to have it read so."""
     return f"reco_axes={list(frame.orientation.truth)}"
 
 
 def transposing_hint(nominal: Simulated, frame: Frame, *, probabilities: bool) -> str:
     """An addition to the refusal of impossible corrections."""
-    if _other_way(nominal, frame, probabilities=probabilities) is None:
+    if other_way(nominal, frame, probabilities=probabilities) is None:
         return ""
     return (
         " The corrections would be possible with the response the other way round (transposed): "
-        f"if so, pass {_remedy(frame)}."
+        f"if so, pass {transposing_argument(frame)}."
     )
-
-
-def transposition_doubts(
-    nominal: Simulated, channel: ChannelArrays, frame: Frame, *, probabilities: bool
-) -> Iterator[str]:
-    """A guessed orientation that the spectra contradict. ``nominal`` is not yet aligned."""
-    if not frame.orientation.is_guess:
-        return
-    if (other := _other_way(nominal, frame, probabilities=probabilities)) is None:
-        return
-    used, parts = (channel.signal, channel.signal_variances), nominal.signal
-    if not channel.has_truth:
-        size = abs(channel.totals().data) / len(channel.signal.truth)
-        used, other = (_scaled(*reading, size) for reading in (used, other))
-    here, there = (np.array(list(_misfits(r, parts, channel))) for r in (used, other))
-    shapes = min(int(channel.signal.response.any(axis=0).sum()) - 1, _SMOOTH_SHAPES)
-    # The likelihood ratio when the size of any true difference in shape is unknown.
-    odds = np.prod(here / there) ** (shapes / 2)
-    if _exceeds_a_spectrum(used, parts) and not _exceeds_a_spectrum(other, parts):
-        odds *= _ODDS
-    if odds > _ODDS:
-        yield (
-            f"response may be transposed: {frame.orientation}, but the other way round it fits the "
-            f"given spectra better. Pass {_remedy(frame)} if that is right, or "
-            f"reco_axes={list(frame.orientation.reco)} to confirm this order."
-        )
-
-
-def _scaled(signal: Signal, variances: Signal | None, factor: float) -> Reading:
-    return signal.scaled(factor), None if variances is None else variances.scaled(factor**2)
-
-
-def _misfits(reading: Reading, parts: Parts, channel: ChannelArrays) -> Iterator[float]:
-    """For each spectrum that is known apart from the response, how far that is from its shape."""
-    signal, variances = reading
-    noise = variances or replace(signal, response=np.abs(signal.response), reco=np.abs(signal.reco))
-    for level, (_, summed) in LEVELS.items():
-        if level in parts or (level == "truth" and not channel.has_truth):
-            matched, spread = signal.response.sum(axis=summed), noise.response.sum(axis=summed)
-            yield _misfit(matched, spread, getattr(signal, level), 0 * spread, None)
-    if "reco" not in parts and channel.has_truth:
-        background = channel.background
-        spread = channel.data_variances + (_BACKGROUND_ERROR * background) ** 2
-        excess, spread, shape, shape_spread = (
-            part * channel.unmasked
-            for part in (channel.data - background, spread, signal.reco, noise.reco)
-        )
-        yield _misfit(excess, spread, shape, shape_spread, _tilts(channel.reco_axes))
-
-
-def _tilts(axes: Axes) -> Array:
-    """A slope along each axis: mismodelling gives one, and so does a transposed shift of scale."""
-    slopes = np.meshgrid(*(np.linspace(-_TILT, _TILT, axis.size) for axis in axes), indexing="ij")
-    return np.column_stack([np.ones(size_of(axes)), *(slope.ravel() for slope in slopes)])
-
-
-def _misfit(
-    values: Array, variances: Array, shape: Array, shape_variances: Array, allowed: Array | None
-) -> float:
-    """The chi-square against a scaled shape, plus what noise alone would give.
-
-    Each column of ``allowed`` is a relative change of the shape by one standard deviation.
-    """
-    factor = ratio(values.sum(), shape.sum())
-    expected = factor * shape
-    # A bin that fluctuated low is no more precise for that.
-    typical = ratio(variances.sum(), np.abs(values).sum()) * np.abs(expected)
-    spread = np.maximum(variances, typical) + factor**2 * shape_variances
-    spread += (_NEGLIGIBLE * expected) ** 2
-    pulls = ratio(values - expected, np.sqrt(spread))
-    chi2 = pulls @ pulls
-    if allowed is not None:
-        shifts = allowed * ratio(expected, np.sqrt(spread))[:, None]
-        along = shifts.T @ pulls
-        chi2 -= along @ np.linalg.solve(shifts.T @ shifts + np.eye(len(along)), along)
-    return float(chi2 + max(int((spread > 0).sum()), 1))
-
-
-def _exceeds_a_spectrum(reading: Reading, parts: Parts) -> bool:
-    """Whether an efficiency or acceptance lies above 1 by more than negative weights explain."""
-    signal, variances = reading
-    for level, (_, summed) in LEVELS.items():
-        allowed = (1 + _NEGLIGIBLE) * getattr(signal, level)
-        if variances is not None:
-            unmatched = getattr(variances, level) - variances.response.sum(axis=summed)
-            allowed += 2 * np.sqrt(unmatched.clip(0))
-        if level in parts and (signal.response.sum(axis=summed) > allowed).any():
-            return True
-    return False
-
-
-def varied_transposition_doubts(
-    varied: Simulated, nominal: Simulated, frame: Frame
-) -> Iterator[str]:
-    """A varied response that is much nearer to the nominal when transposed. Both are aligned."""
-    if "response" not in varied.signal or frame.transposed() is None:
-        return
-    if size_of(frame.reco) != size_of(frame.truth):  # only one of them has a fitted flow bin
-        return
-    if any(map(level_of, varied.signal["response"].axes)):
-        return
-    both = (s.signal["response"].in_range(frame.flow).values for s in (varied, nominal))
-    own, wanted = (frame.matrix(ratio(cells, np.abs(cells).sum())) for cells in both)
-    size = np.abs(wanted) + np.abs(wanted.T) + np.abs(own) + np.abs(own.T)
-    here, there = (ratio((cells - wanted) ** 2, size).sum() for cells in (own, own.T))
-    # With fewer than three bins, a shift of the scale looks the same as a transposition.
-    if len(own) > 2 and here > _CLOSER * there + _NEGLIGIBLE**2:
-        yield (
-            f"{varied.argument}.response may be transposed: the other way round it is much "
-            "nearer to the nominal. Give it the nominal's order, or name its axes reco and truth."
-        )

@@ -1,7 +1,8 @@
 """Step 3, assign roles: one side of a systematic. What it leaves out stays nominal."""
 
+from hist_eikos._linalg import ratio
 from hist_eikos.errors import InputError
-from hist_eikos.inputs.arrays import ChannelArrays, Side, Signal, ratio
+from hist_eikos.inputs.arrays import ChannelArrays, Side, Signal
 from hist_eikos.inputs.corrections import check_probabilities, check_signal
 from hist_eikos.inputs.frame import Frame
 from hist_eikos.inputs.given import Simulated
@@ -17,8 +18,8 @@ def varied_side(
     check_roles(parts, f"{varied.argument}: ", probabilities=probabilities)
     if not nominal.has_truth and parts.keys() - {"response"}:
         raise InputError(
-            f"{varied.argument}: with probabilities=True and no truth, only the response and the "
-            "backgrounds can vary. Pass truth, or give the varied probabilities."
+            f"{varied.argument}: with probabilities or an effective area and no truth, only the "
+            "response and the backgrounds can vary. Pass truth, or give the varied response."
         )
     samples = {name: flat_contents(b, frame.flow) for name, b in varied.backgrounds.items()}
     backgrounds = {name: values for name, (values, _) in samples.items()}
@@ -35,7 +36,7 @@ def varied_side(
     if probabilities and signal is not None and "response" in parts and "reco" not in parts:
         cells = probability_variances(parts["response"], frame)
         variances |= {} if cells is None else {"signal": cells @ signal.truth**2}
-    return Side(signal, reco, backgrounds, variances)
+    return Side(None if signal is None else signal.packed(), reco, backgrounds, variances)
 
 
 def _varied_signal(
@@ -50,12 +51,15 @@ def _varied_signal(
         truth = given_level(parts, "truth", response, frame.flow)[0]
     if probabilities:
         refuse_summed_probabilities(parts, frame)
-        check_probabilities(response, frame.truth, varied.argument)
+        check_probabilities(response, frame, varied.argument)
         response = response * truth
     if is_given(parts, "reco"):
         reco = given_level(parts, "reco", response, frame.flow)[0]
     else:
-        reco = nominal.reco * ratio(response.sum(axis=1), nominal.response.sum(axis=1), 1.0)
+        matched, before = response.sum(axis=1), nominal.response.sum(axis=1)
+        reco = nominal.reco * ratio(matched, before, 1.0)
+        if frame.effective_area:
+            reco += (before <= 0) * (matched - before)
     signal = Signal(response, truth, reco)
     check_signal(signal, None, frame, f"{varied.argument}: ", nominal)
     return signal

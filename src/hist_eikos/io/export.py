@@ -1,7 +1,9 @@
 """What the ROOT and HEPData writers share."""
 
+from collections import Counter
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 
 from hist_eikos.errors import ConvergenceWarning, InputError, warn
@@ -24,7 +26,7 @@ def exported_parts(result: Result) -> list[tuple[str | None, Result]]:
 
 
 def checked_extras(extra: object) -> Extras:
-    """Further spectra and square matrices by name."""
+    """Further spectra and matrices by name."""
     if not isinstance(extra, Mapping | None):
         raise InputError("extra must be a dict of spectra and matrices, such as {'A_C': spectrum}.")
     for name, item in (extra or {}).items():
@@ -34,12 +36,23 @@ def checked_extras(extra: object) -> Extras:
                 f"extra[{name!r}] must be a Spectrum or a matrix with dims row and column, under a "
                 "name that is a string."
             )
+        if isinstance(item, xr.DataArray):
+            _check_matrix(item, f"extra[{name!r}]")
     return extra or {}
 
 
-def row_labels(matrix: xr.DataArray) -> list[str]:
-    """A grand covariance's rows say which spectrum they belong to."""
-    if "row_spectrum" not in matrix.coords:
-        return [str(label) for label in matrix["row"].values]
-    owners = matrix["row_spectrum"].values.tolist()
-    return [f"spectrum {owner}, bin {at - owners.index(owner)}" for at, owner in enumerate(owners)]
+def labels_along(matrix: xr.DataArray, dim: str) -> list[str]:
+    """Those of the rows or the columns. A grand covariance's say which spectrum they belong to."""
+    if not {f"{dim}_spectrum", f"{dim}_bin"} <= set(matrix.coords):
+        return [str(label) for label in matrix[dim].values]
+    pairs = zip(matrix[f"{dim}_spectrum"].values, matrix[f"{dim}_bin"].values, strict=True)
+    return [f"spectrum {owner}, bin {at}" for owner, at in pairs]
+
+
+def _check_matrix(matrix: xr.DataArray, argument: str) -> None:
+    if not matrix.size or matrix.dtype.kind not in "fiu" or not np.isfinite(matrix.values).all():
+        raise InputError(f"{argument} must hold finite numbers, and not be empty.")
+    for dim in ("row", "column"):
+        ((label, count),) = Counter(labels_along(matrix, dim)).most_common(1)
+        if count > 1:
+            raise InputError(f"{argument} has the {dim} {label!r} twice. Give each its own label.")

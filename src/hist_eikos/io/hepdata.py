@@ -15,7 +15,7 @@ from hist_eikos.results.impacts import By
 from hist_eikos.results.result import Result
 
 _MOST_ARCHIVE_BYTES = 50 * 2**20
-# A listed table, or a matrix that we attached. The user's own attachments are never ours to delete.
+# A listed table, or a file that we attached. The user's own attachments are never ours to delete.
 _OWN_FILE = re.compile(
     r"^data_file: (\S+\.yaml)$"
     r"|^  location: ((?:(?:absolute|normalized)_co|covariance_across|smearing|extra_)\w*\.csv)$",
@@ -29,6 +29,7 @@ def write_hepdata(
     *,
     unit: str | None = None,
     by: By = "source",
+    asymmetric: bool = False,
     overwrite: bool = False,
     extra: Extras | None = None,
 ) -> None:
@@ -44,6 +45,8 @@ def write_hepdata(
             HEPData refuses an archive that holds them.
         unit: The unit of the cross-section, such as ``"fb"``: that of 1 / luminosity.
         by: ``"source"`` for a signed error per nuisance, or ``"group"`` for their sums.
+        asymmetric: Whether errors reach to the ends of the 68% band, rather than one standard
+            deviation each way. That matters for bins with few events.
         overwrite: Whether to replace an earlier submission, or other files of the same names.
         extra: More spectra and matrices by name, such as those of :meth:`Result.derive` and
             :func:`cross_covariance`.
@@ -59,12 +62,10 @@ def write_hepdata(
             "pip install '.[hepdata]'; anywhere else, pip install hepdata_lib."
         ) from error
     one_of(by, "by", ("source", "group"))
-    tables = hepdata_tables.tables(
-        result, exported_parts(result), optional_text(unit, "unit") or "", by
-    )
-    tables += hepdata_tables.extra_tables(
-        checked_extras(extra), optional_text(unit, "unit") or "", by
-    )
+    one_of(asymmetric, "asymmetric", (True, False))
+    style = hepdata_tables.Style(optional_text(unit, "unit") or "", by, bool(asymmetric))
+    tables = hepdata_tables.tables(result, exported_parts(result), style)
+    tables += hepdata_tables.extra_tables(checked_extras(extra), style)
     comment = (
         f"Unfolded with hist-eikos {result.versions['hist-eikos']}, by the Eikos method "
         f"of R. Di Sipio. Values are posterior means. {result.diagnostics!r}"
@@ -73,7 +74,7 @@ def write_hepdata(
     if folder.exists() and not folder.is_dir():
         raise InputError(f"directory: {str(directory)!r} is a file. Name a folder.")
     with scratch_folder(folder, folder) as scratch:
-        hepdata_files.write_record(comment, tables, scratch)
+        hepdata_files.write_record(comment, tables, [], scratch)
         names = sorted(file.name for file in scratch.iterdir())
         if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
             raise InputError(

@@ -1,5 +1,6 @@
 """Write tables and matrices in files that HEPData accepts. This needs the hepdata extra."""
 
+import csv
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -27,7 +28,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Matrix:
-    """The ``quantity``, such as the covariance, between all pairs of ``bins``."""
+    """The ``quantity``, such as the covariance, between ``bins`` and ``columns``, or themselves."""
 
     name: str
     description: str
@@ -35,14 +36,22 @@ class Matrix:
     quantity: str
     values: Array
     unit: str = ""
+    columns: Sequence[Bins] = ()
 
 
-def write_record(comment: str, contents: Sequence[Table | Matrix], folder: Path) -> None:
+def write_record(
+    comment: str,
+    contents: Sequence[Table | Matrix],
+    attached: Sequence[dict[str, str]],
+    folder: Path,
+) -> None:
     """In place of hepdata_lib's create_files, which puts an archive in the current directory."""
     header: dict[str, Any] = {
         "data_license": hepdata_lib.Submission().get_license(),
         "comment": comment,
     }
+    if attached:
+        header["additional_resources"] = list(attached)
     tables: list[Table] = []
     for item in contents:
         if isinstance(item, Table):
@@ -78,19 +87,22 @@ def _in_parts(table: Table) -> list[Table]:
 
 def _fits_in_a_table(matrix: Matrix) -> bool:
     row = Values(matrix.quantity, matrix.values[0].tolist(), matrix.unit, {}).most_bytes()
-    row += 2 * sum(bins.most_bytes() for bins in matrix.bins)
-    return len(matrix.values) * row <= _MOST_BYTES
+    row += sum(bins.most_bytes() for bins in matrix.columns or matrix.bins)
+    labels = len(matrix.values.T) * sum(bins.most_bytes() for bins in matrix.bins)
+    return len(matrix.values) * row + labels <= _MOST_BYTES
 
 
 def _as_table(matrix: Matrix) -> Table:
-    size = len(matrix.values)
+    height, width = matrix.values.shape
     rows = [
-        replace(bins, name=f"{bins.name} (row)", cells=[c for c in bins.cells for _ in range(size)])
+        replace(
+            bins, name=f"{bins.name} (row)", cells=[c for c in bins.cells for _ in range(width)]
+        )
         for bins in matrix.bins
     ]
     columns = [
-        replace(bins, name=f"{bins.name} (column)", cells=[*bins.cells] * size)
-        for bins in matrix.bins
+        replace(bins, name=f"{bins.name} (column)", cells=[*bins.cells] * height)
+        for bins in matrix.columns or matrix.bins
     ]
     values = Values(matrix.quantity, matrix.values.ravel().tolist(), matrix.unit, {})
     return Table(matrix.name, matrix.description, [*rows, *columns, values])
@@ -99,7 +111,16 @@ def _as_table(matrix: Matrix) -> Table:
 def _attach(matrix: Matrix, folder: Path) -> Iterator[dict[str, str]]:
     """Write a matrix as CSV, which takes a tenth of the room, and describe its files."""
     size, stem = len(matrix.values), matrix.name.lower().replace(" ", "_")
-    parts = _row_ranges(size, size * (NUMBER_BYTES + 1))
+    parts = _row_ranges(size, matrix.values.shape[1] * (NUMBER_BYTES + 1))
+    order = "the tables"
+    if matrix.columns:
+        order = f"{stem}_labels.csv"
+        with (folder / order).open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file).writerows(bins.cells for bins in (*matrix.bins, *matrix.columns))
+        yield {
+            "location": order,
+            "description": f"{matrix.name}: a line with the rows' labels, then the columns'.",
+        }
     unit = matrix.unit and f" The unit is {matrix.unit}."
     for number, part in enumerate(parts, 1):
         name = f"{stem}.csv" if len(parts) == 1 else f"{stem}_part_{number}.csv"
@@ -107,7 +128,7 @@ def _attach(matrix: Matrix, folder: Path) -> Iterator[dict[str, str]]:
         yield {
             "location": name,
             "description": f"{matrix.name}, rows {part.start + 1} to {part.stop} of {size}, with "
-            f"the bins in the order of the cross-section tables. {matrix.description}{unit}",
+            f"the bins in the order of {order}. {matrix.description}{unit}",
         }
 
 

@@ -7,6 +7,7 @@ import hist
 import numpy as np
 
 from hist_eikos._types import Array, Indices
+from hist_eikos.histograms.axes import Axes
 
 _MOST_AXES = 3
 
@@ -33,6 +34,21 @@ def writable_matrix(values: Array, axes: Sequence[Any]) -> Any:
 def labelled_axis(labels: Sequence[str], label: str = "") -> Any:
     """An axis with a label on each bin."""
     return hist.axis.StrCategory(labels, label=label)
+
+
+def with_labels(histogram: Any, axes: Axes) -> Any:
+    """A writable histogram, with the labels of bins that have edges too, which hist cannot hold."""
+    import uproot  # slow to import
+
+    if len(axes) > _MOST_AXES or not any(axis.labels_beside_edges for axis in axes):
+        return histogram
+    result = uproot.to_writable(histogram)
+    for axis, written in zip(axes, result.axes, strict=True):
+        written.members["fTitle"] = axis.given_label or axis.given_name
+        if labels := axis.labels_beside_edges:
+            source = uproot.to_writable(hist.Hist(labelled_axis(labels))).axes[0]
+            written.members["fLabels"] = source.member("fLabels")
+    return result
 
 
 def _filled(axes: Sequence[Any], values: Array, variances: Array) -> Any:

@@ -12,11 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from hist_eikos._arguments import one_of
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
+from hist_eikos.bins.slices import MARK
 from hist_eikos.errors import InputError
 from hist_eikos.histograms.labels import Variable, variables
-from hist_eikos.histograms.slices import MARK
-from hist_eikos.inputs.arrays import ratio
 from hist_eikos.plot._canvas import ink, marker_size, name_ticks
 from hist_eikos.plot._scales import DECADES, mark_outside
 from hist_eikos.plot._text import embeddable, from_root_markup, points_of, room_in, width_of
@@ -28,7 +28,8 @@ _LEAST_POINTS = 6.0
 class Bins:
     """The x axis for some histogram axes. Several axes lie end to end, in C order.
 
-    ``logx`` is the user's argument, and ``measured`` replaces the axes' own variables.
+    ``logx`` is the user's argument, and ``measured`` replaces the axes' own variables. ``labels``
+    are those of bins that keep their widths.
     """
 
     def __init__(
@@ -36,7 +37,9 @@ class Bins:
         axes: Sequence[Any],
         logx: bool | None = None,
         measured: Sequence[Variable] | None = None,
+        labels: Sequence[str] = (),
     ) -> None:
+        self._labels = labels
         measured = measured or shown_variables(axes)
         self.names: list[str] | None = None
         self.label, self.unit = r" $\times$ ".join(v.label for v in measured), ""
@@ -80,6 +83,8 @@ class Bins:
         ax.set_xlabel(self.label)
         if self.names is not None:
             name_columns(ax, self.names, points_of(rcParams["xtick.labelsize"]))
+        elif self._labels:
+            name_ticks(ax.xaxis, self.centres().tolist(), list(self._labels))
         elif ax.get_xscale() == "linear":
             space_numbers(ax, integer=self.is_numbered)
 

@@ -15,7 +15,7 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from hist_eikos.errors import InputError
 from hist_eikos.plot._legend import SPACING, make_room
-from hist_eikos.plot._text import retypeset, room_in, shrink_to, typeset
+from hist_eikos.plot._text import retypeset, room_in, shrink_to, typeset, wrapped
 
 # The colour-blind-safe cycle of M. Petroff (arXiv:2107.02270), as ATLAS and CMS recommend,
 # and a green and a pink for the tallest stacks.
@@ -26,6 +26,7 @@ COLOURS = (
 )
 LINES = ("-", "--", "-.", ":")
 MARKERS = "osv^D<>P"
+_LEGEND_LETTERS = 50  # in a line, which then fits a panel of the usual size
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,15 @@ def _mixed(colour: Any, other: Any, share: float) -> Any:
     return tuple(share * np.array(to_rgb(colour)) + (1 - share) * np.array(to_rgb(other)))
 
 
+class SelfSizing(Figure):
+    """A figure outside pyplot, which takes the size that a new one would have."""
+
+
 def figure(fig: FigureBase | None, width: float = 1, height: float = 1) -> FigureBase:
     """The given figure, or a new one of this size relative to the style's."""
     usual = plt.rcParams["figure.figsize"]
+    if isinstance(fig, SelfSizing):
+        fig.set_size_inches(width * usual[0], height * usual[1])
     if fig is not None:
         expect(fig, "fig", Figure, SubFigure)
         return fig
@@ -136,12 +143,25 @@ def legend(ax: Axes, handles: Mapping[str, Any], **options: Any) -> None:
 
     Without a ``loc`` it makes room for itself, so it comes after the scales and ranges.
     """
-    place = {"fontsize": "small"} if "loc" in options else make_room(ax, list(handles))
+    labels = [wrapped(label, _LEGEND_LETTERS) for label in handles]
+    place = {"fontsize": "small"} if "loc" in options else make_room(ax, labels)
     options = {"frameon": False, **SPACING, **place, **options}
     box = ax.legend(list(handles.values()), ["label"] * len(handles), **options)
-    for text, label in zip(box.get_texts(), handles, strict=True):
+    for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
     retypeset(box.get_texts())
+
+
+def apart(names: Iterable[object], taken: Iterable[str], role: str) -> list[str]:
+    """Users' names as legend labels. One that is taken gets its role added."""
+    labels, used = [], set(taken)
+    for name in map(str, names):
+        label = name
+        while label in used:
+            label = f"{label} ({role})"
+        used.add(label)
+        labels.append(label)
+    return labels
 
 
 def name_ticks(axis: Axis, positions: Iterable[float], names: Iterable[str], **style: Any) -> None:

@@ -10,7 +10,6 @@ from matplotlib.figure import FigureBase
 from hist_eikos._arguments import optional_text
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
-from hist_eikos.histograms.slices import variable_axes
 from hist_eikos.plot._bins import HATCHED, Bins, flat, over, shown_variables
 from hist_eikos.plot._canvas import (
     COLOURS,
@@ -34,9 +33,18 @@ from hist_eikos.plot._scales import (
     scale_y,
     wants_log_y,
 )
+from hist_eikos.plot._slices import HELD
 from hist_eikos.plot._text import embeddable
 from hist_eikos.results.result import Result
-from hist_eikos.results.spectrum import ONE_SIGMA, Spectrum, axes_of, width_note
+from hist_eikos.results.spectrum import (
+    ONE_SIGMA,
+    Spectrum,
+    divided_variables,
+    grid_of,
+    held_of,
+    measured_by,
+    width_note,
+)
 from hist_eikos.studies.classic import Estimate
 from hist_eikos.studies.closure import TruthTest
 from hist_eikos.studies.coverage import Coverage
@@ -92,6 +100,11 @@ def comparison(
     items = {}
     for label, item in results.items():
         expect(item, f"results[{label!r}]", Result, Spectrum, Estimate)
+        if isinstance(item, Estimate) and len(item.observables) > 1:
+            raise InputError(
+                f"results[{label!r}] holds the observables {list(item.observables)}. Pick one, as "
+                f"in estimate[{item.observables[0]!r}]."
+            )
         items[str(label)] = item.yields if isinstance(item, Result) else item
     quantities = {getattr(item, "quantity", "yields") for item in items.values()}
     edges = [Bins(item.hist.axes).edges for item in items.values()]
@@ -101,9 +114,12 @@ def comparison(
         raise InputError("results must hold one quantity on one truth binning, and not be empty.")
     (quantity,), (reference, first) = quantities, next(iter(items.items()))
     bins, ratio_range = Bins(first.hist.axes, logx), checked_range(ratio_range)
-    axes = variable_axes(axes_of(first)) if isinstance(first, Spectrum) else ()
+    axes = grid_of(first).variables if isinstance(first, Spectrum) else ()
     measured = shown_variables([axis.to_hist() for axis in axes])
-    y_label = quantity_label(quantity, measured, optional_text(unit, "unit"))
+    if isinstance(first, Spectrum):
+        measured = [measured[at] for at in divided_variables(first)]
+    kind = measured_by(first) if isinstance(first, Spectrum) else first._measured
+    y_label = quantity_label(quantity, kind, measured, optional_text(unit, "unit"))
     if isinstance(first, Spectrum) and width_note(first):
         y_label += "\n(infinite bins integrated)"
     width = bins.widths if quantity == "yields" else np.ones_like(bins.widths)
@@ -118,6 +134,13 @@ def comparison(
     lower.set_ylim(ratio_range or range_around_one([pair[0] for pair in ratios.values()], ends))
     lower.set_ylabel(f"Ratio to\n{embeddable(reference)}")
     artists = _side_by_side(ax, bins, {label: pair / width for label, pair in series.items()})
+    for at, item in enumerate(items.values()):
+        if isinstance(item, Spectrum) and (is_held := held_of(item).wholly).any():
+            held, shift = np.where(is_held, heights[at], np.nan), (at / len(items) - 0.5) * bool(at)
+            size = 2 * marker_size()
+            artists[HELD] = bins.points(
+                ax, held, None, shift, marker="x", color="grey", markersize=size
+            )
     bins.mark(lower)
     scale_y(ax, is_log, heights)
     ax.set_ylabel(bins.per_width(y_label) if quantity == "yields" else y_label)

@@ -5,23 +5,35 @@ from collections.abc import Sequence
 from typing import Any
 
 from hist_eikos.histograms.labels import Variable, per_units
+from hist_eikos.inputs.arrays import Quantity
 from hist_eikos.plot._text import embeddable
 
-_PLAIN = {"yields": "Unfolded events", "prediction": "Predicted events", "nuisances": "Posterior"}
+_PLAIN = {"prediction": "Predicted events", "nuisances": "Posterior"}
+_SYMBOLS = {"events": r"\sigma", "flux": r"\Phi", "strength": r"\mu"}
+_YIELDS = {
+    "events": "Unfolded events",
+    "flux": r"Unfolded $\Phi$",
+    "strength": r"Signal strength $\mu$",
+}
 
 
-def quantity_label(quantity: str, measured: Sequence[Variable], unit: str | None) -> str:
-    """The y label. ``unit`` is that of the inclusive cross-section."""
+def quantity_label(
+    quantity: str, kind: Quantity, measured: Sequence[Variable], unit: str | None
+) -> str:
+    """The y label. ``kind`` is what the yields are, and ``unit`` that of the inclusive value."""
+    if quantity == "yields" or (quantity, kind) == ("absolute", "strength"):
+        return _YIELDS[kind]
     if quantity not in ("absolute", "normalized"):
         return _PLAIN.get(quantity, quantity)
     # A category has no width to divide by.
     names = [f"({v.name})" if " " in v.name else v.name for v in measured if not v.is_category]
-    order = f"^{len(names)}" * (len(names) > 1)
-    prefix = r"(1/\sigma)\;" * (quantity == "normalized")
+    order, letter = f"^{len(names)}" * (len(names) > 1), _SYMBOLS[kind]
+    prefix = rf"(1/{letter})\;" * (quantity == "normalized")
     if names:
-        symbol = rf"${prefix}\mathrm{{d}}{order}\sigma$ / " + " ".join(f"d{n}" for n in names)
+        symbol = rf"${prefix}\mathrm{{d}}{order}{letter}$ / " + " ".join(f"d{n}" for n in names)
     else:
-        symbol = r"$\sigma_i\,/\,\sigma$" if prefix else r"$\sigma$"
+        total = r"\Sigma\," * (kind == "strength") + letter
+        symbol = rf"${letter}_i\,/\,{total}$" if prefix else f"${letter}$"
     whole = per_units(embeddable(unit) if unit and not prefix else "1", measured)
     if whole == "1":
         return symbol

@@ -46,7 +46,7 @@ def make_room(ax: Axes, labels: Sequence[str]) -> dict[str, Any]:
             top = (ax.transScale + ax.transLimits).inverted().transform((0, stretch))[1]
             ax.set_ylim(top=top, auto=True)
         return {"loc": f"upper {side}", "ncols": columns, "fontsize": size}
-    columns = math.ceil(len(labels) * _ROW * points_of(_SIZES[-1]) / room_in(ax)[1])
+    columns = math.ceil(sum(map(_lines, labels)) * _ROW * points_of(_SIZES[-1]) / room_in(ax)[1])
     return {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns, "fontsize": _SIZES[-1]}
 
 
@@ -54,13 +54,19 @@ def _shapes(ax: Axes, labels: Sequence[str], size: float) -> Iterator[tuple[int,
     """Each number of columns that fits, with the legend's width and height in panel units."""
     room = room_in(ax)
     widths = np.array([width_of(label, size) for label in labels])
+    lines = np.array([_lines(label) for label in labels])
     for columns in range(1, min(len(labels), 5) + 1):
         text = sum(column.max() for column in np.array_split(widths, columns))
         gaps = 2 * _EDGE + columns * _HANDLE + (columns - 1) * SPACING["columnspacing"]
         width = 1.05 * (text + size * gaps) / room[0]  # the layout may yet narrow the panel
-        height = size * (2 * _EDGE + _ROW * math.ceil(len(labels) / columns)) / room[1]
+        rows = max(column.sum() for column in np.array_split(lines, columns))
+        height = size * (2 * _EDGE + _ROW * rows) / room[1]
         if width <= 1 and height < 0.9:
             yield columns, width, height
+
+
+def _lines(label: str) -> int:
+    return label.count("\n") + 1
 
 
 def _outline(ax: Axes) -> Array:

@@ -25,6 +25,7 @@ from hist_eikos.results.spectrum import Spectrum
 
 _MOST_NUMBERED = 16
 _MOST_TICKS = 60
+_USUAL_NAME = 14  # characters
 _LUMINANCE = (0.299, 0.587, 0.114)  # of red, green and blue
 _NAMES_A_LEVEL = {
     "Reco": re.compile("reco|detector.level", re.IGNORECASE),
@@ -91,9 +92,21 @@ def correlation(
     if labels:
         matrix = matrix.sel(row=list(labels), column=list(labels))
     size = float(np.clip(len(matrix) / 20, 1, 2))
-    ax = panel(ax, fig, 1.15 * size, 1.15 * size)
+    # Long names get room of their own, or they would squeeze the cells.
+    beyond = max(len(str(label)) for label in matrix["row"].values) - _USUAL_NAME
+    margins = (
+        max(beyond, 0) * 0.5 * rcParams["font.size"] / 72 / np.array(rcParams["figure.figsize"])
+    )
+    ax = panel(ax, fig, *(1.15 * size + margins.clip(max=1)))
     artists = _cells(
-        ax, matrix.values.T, "Correlation", "{:.2f}", 0, cmap="RdBu_r", norm=Normalize(-1, 1)
+        ax,
+        matrix.values.T,
+        "Correlation",
+        "{:.2f}",
+        0,
+        cmap="RdBu_r",
+        norm=Normalize(-1, 1),
+        share=1 / (1 + 1.5 * margins[0] / size),
     )
     for axis, dim in ((ax.xaxis, "column"), (ax.yaxis, "row")):
         _name_cells(ax, axis, [str(label) for label in matrix[dim].values])
@@ -115,8 +128,12 @@ def _cells(
     *,
     cmap: str,
     norm: Normalize,
+    share: float = 1,
 ) -> dict[str, Any]:
-    """Colour a matrix indexed (x, y), and write its values if there is room."""
+    """Colour a matrix indexed (x, y), and write its values if there is room.
+
+    ``share`` is how much of the panel's width its labels will leave.
+    """
     edges = [np.arange(size + 1) for size in values.shape]
     if ax.figure.canvas.manager is None:  # hist2dplot works only on pyplot's figures
         mesh = ax.pcolormesh(*edges, values.T, cmap=cmap)
@@ -124,7 +141,7 @@ def _cells(
         mesh = mplhep.hist2dplot(values, *edges, ax=ax, cbar=False, flow=None, cmap=cmap).pcolormesh
     mesh.set_norm(norm)
     if max(values.shape) <= _MOST_NUMBERED:
-        size = _fitting_size(ax, values.shape[0] * (3.9 if norm.vmin else 2.6))
+        size = _fitting_size(ax, values.shape[0] * (3.9 if norm.vmin else 2.6) / share)
         for (x, y), value in np.ndenumerate(values):
             if abs(value) >= least:
                 is_dark = np.dot(mesh.get_cmap()(norm(value))[:3], _LUMINANCE) < 0.5

@@ -8,18 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from scipy.special import gammaincinv
 
-from hist_eikos._types import Array, Histogram
+from hist_eikos._types import Array, Histogram, Mask
 from hist_eikos.channel.channel import Channel, arrays_of
-from hist_eikos.channel.variations import total_shifts
 from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.inputs.arrays import ChannelArrays
 from hist_eikos.inputs.systematics import FreeNormalization
-from hist_eikos.model.treatments import Treatments
 from hist_eikos.plot._bins import HATCHED, Bins, flat, over
 from hist_eikos.plot._canvas import (
     COLOURS,
     LINES,
     Drawn,
+    apart,
     colour_at,
     drawn,
     expect,
@@ -29,10 +28,12 @@ from hist_eikos.plot._canvas import (
     ratio_panel,
 )
 from hist_eikos.plot._scales import Range, checked_range, range_around_one, scale_y, wants_log_y
+from hist_eikos.prediction.treatments import treatments_of
 from hist_eikos.results.result import Result
 
 _SHADED = {"facecolor": "grey", "alpha": 0.45}
 _MASKED: dict[str, Any] = {"facecolor": "grey", "alpha": 0.25, "linewidth": 0, "zorder": 2}
+_UNFITTED = "Data, not fitted"
 # The lower and upper end, and the style.
 _Band = tuple[Array, Array, Mapping[str, Any]]
 
@@ -80,9 +81,9 @@ def prefit(
 
 def _systematic_errors(arrays: ChannelArrays) -> tuple[Array, Array]:
     """How far the systematics move the whole prediction, downward and upward."""
-    treatments = Treatments(arrays)
+    treatments = treatments_of(arrays)
     shifts = [
-        total_shifts(arrays, treatments.changes(name))
+        treatments.shifts(name)
         for name, nuisance in arrays.nuisances.items()
         if not isinstance(nuisance, FreeNormalization)
     ]
@@ -132,19 +133,23 @@ def _stack(
     bins, ratio_range = Bins(channel.data.axes, logx), checked_range(ratio_range)
     is_uniform = np.allclose(bins.widths, bins.widths[0], atol=0)
     width = np.ones_like(bins.widths) if is_uniform else bins.widths
-    parts = {name: sample.values().ravel() for name, sample in samples.items()}
+    own = ["Data", _UNFITTED, "Masked", "Sum of samples", *bands]
+    names = apart(samples, own, "sample")
+    parts = {k: sample.values().ravel() for k, sample in zip(names, samples.values(), strict=True)}
+    curves = dict(zip(apart(curves, own + names, "theory"), curves.values(), strict=True))
     (arrays,) = arrays_of(channel)
-    total, counts = np.sum(list(parts.values()), axis=0), arrays.data * arrays.unmasked
+    has_data = _drawn_bins(arrays)
+    total, counts = np.sum(list(parts.values()), axis=0), arrays.data * has_data
     heights = np.array([total, counts, *curves.values()]) / width
     is_log = wants_log_y(logy, heights, ax)
     ax = panel(ax, fig)
     lower_panel = ratio_panel(ax)
     layers = _layers(ax, bins, {name: part / width for name, part in parts.items()})
     bars, artists = _error_bars(arrays), {}
-    shown = np.where(arrays.unmasked, counts, np.nan)
+    shown = np.where(has_data, counts, np.nan)
     for target, unit in ((lower_panel, total), (ax, width)):
         artists["Data"] = bins.points(target, over(shown, unit), np.abs(over(bars, unit)), zorder=3)
-        for at in arrays.masked:
+        for at in () if arrays.is_validation else arrays.masked:
             artists["Masked"] = target.axvspan(*bins.edges[at : at + 2], **_MASKED)
         artists |= layers
         for label, (lower, upper, style) in bands.items():
@@ -171,8 +176,18 @@ def _stack(
     bins.outside(ax, np.where(counts == 0, np.nan, counts / width))
     ax.set_ylabel("Events" if is_uniform else bins.per_width("Events"))
     unseen = {label for label, (lower, upper, _) in bands.items() if (lower == upper).all()}
-    legend(ax, {label: artist for label, artist in artists.items() if label not in unseen})
+    unseen |= set() if has_data.any() else {"Data"}
+    renamed = {"Data": _UNFITTED} if arrays.is_validation else {}
+    legend(ax, {renamed.get(k, k): artist for k, artist in artists.items() if k not in unseen})
     return drawn([ax, lower_panel], artists)
+
+
+def _drawn_bins(arrays: ChannelArrays) -> Mask:
+    """Those whose data are shown. A validation region with none is blinded."""
+    if not arrays.is_validation:
+        return arrays.unmasked
+    is_possible: Mask = (arrays.data >= 0) | (arrays.data_covariance is not None)
+    return is_possible & arrays.data.any()
 
 
 def _layers(ax: Axes, bins: Bins, parts: Mapping[str, Array]) -> dict[str, Any]:
@@ -197,7 +212,7 @@ def _error_bars(arrays: ChannelArrays) -> Array:
     if arrays.data_covariance is not None:
         return np.tile(np.sqrt(arrays.data_variances), (2, 1))
     scale = arrays.data_scale
-    events = arrays.data * arrays.unmasked / scale
+    events = arrays.data * _drawn_bins(arrays) / scale
     lower = np.where(events > 0, gammaincinv(events.clip(1e-9), 0.1587), 0)
     return scale * np.array([events - lower, gammaincinv(events + 1, 0.8413) - events])
 

@@ -15,7 +15,6 @@ from hist_eikos._types import Histogram, Mask
 from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.histograms.axes import Axis
 from hist_eikos.histograms.labels import Variable
-from hist_eikos.histograms.slices import is_sliced, variable_axes
 from hist_eikos.plot._bins import Bins, over, shown_variables
 from hist_eikos.plot._canvas import (
     MARKERS,
@@ -30,9 +29,24 @@ from hist_eikos.plot._canvas import (
 )
 from hist_eikos.plot._labels import quantity_label
 from hist_eikos.plot._scales import Range, checked_range, scale_y, wants_log_y
-from hist_eikos.plot._slices import Slice, draw_ratio, draw_slice, mark_beyond, slices_of
+from hist_eikos.plot._slices import (
+    HELD,
+    MEAN,
+    Slice,
+    draw_ratio,
+    draw_slice,
+    mark_beyond,
+    slices_of,
+)
 from hist_eikos.plot._text import retypeset
-from hist_eikos.results.spectrum import ONE_SIGMA, Spectrum, axes_of, title_of
+from hist_eikos.results.spectrum import (
+    ONE_SIGMA,
+    Spectrum,
+    divided_variables,
+    grid_of,
+    measured_by,
+    title_of,
+)
 
 _LEAST_GAP = 3  # the factor between scaled slices, in every bin
 
@@ -50,13 +64,14 @@ class _Look:
 
     def bins(self, axis: Axis) -> Bins:
         """The x axis for one slice."""
-        return Bins([axis.to_hist()], self.logx, [self.variable])
+        return Bins([axis.to_hist()], self.logx, [self.variable], axis.labels_beside_edges)
 
 
 def spectrum(
     spectrum: Spectrum,
     *,
     theory: Mapping[str, Histogram] | None = None,
+    covariance: Mapping[str, Histogram] | None = None,
     levels: float | Sequence[float] = (ONE_SIGMA, 0.95),
     statistical: bool = False,
     unit: str | None = None,
@@ -73,11 +88,14 @@ def spectrum(
 
     A triangle at a panel's edge points to a value beyond it, such as a negative one on a log axis.
     A cross-section is drawn without the bins that reach infinity, which have no value per width.
+    A bin that ``fixed`` holds is drawn as a cross.
 
     Args:
         spectrum: Such as ``result.absolute``. With several axes it is drawn in slices, one for
             each bin of the other axes.
         theory: Truth-level histograms of yields by label. They are scaled as the spectrum is.
+        covariance: For some of those labels, the theory's own, as in :meth:`Spectrum.chi2`. It is
+            drawn as a band of one standard deviation.
         levels: The probability in each band.
         statistical: Whether to add the band of the data's statistics: the mean plus and minus the
             ``"data"`` row of :meth:`Spectrum.impacts`, cut off at the 68% band.
@@ -97,17 +115,21 @@ def spectrum(
     """
     expect(spectrum, "spectrum", Spectrum)
     expect({} if theory is None else theory, "theory", dict, Mapping)
+    expect({} if covariance is None else covariance, "covariance", dict, Mapping)
+    for label in covariance or {}:
+        if label not in (theory or {}):
+            raise unknown_name("covariance", "theory", label, map(str, theory or {}))
     one_of(statistical, "statistical", (True, False))
     one_of(slices, "slices", ("panels", "scaled"))
     if not spectrum.draws.size:
         raise InputError("spectrum has no bins to draw: the fit has no nuisances.")
-    fitted, quantity = axes_of(spectrum), spectrum.quantity
-    axes = [axis.to_hist() for axis in variable_axes(fitted)]
+    grid, quantity = grid_of(spectrum), spectrum.quantity
+    axes = [axis.to_hist() for axis in grid.variables]
     names = [axis.name for axis in axes]
     if along not in (*filter(None, names), *range(len(names))):
         raise unknown_name("along", "axis", along, filter(None, names))
     position = names.index(along) if isinstance(along, str) else along
-    if is_sliced(fitted):
+    if grid.is_sliced:
         if along == names[0]:
             raise InputError("along cannot be the outer axis of Slices, whose inner bins differ.")
         position = 1
@@ -117,8 +139,11 @@ def spectrum(
             "ax cannot hold a panel for each slice of several axes. Give fig, pass "
             'slices="scaled", or project first.'
         )
-    parts = slices_of(spectrum, position, np.ravel(levels).tolist(), theory or {}, statistical)
+    parts = slices_of(
+        spectrum, position, np.ravel(levels).tolist(), theory or {}, covariance or {}, statistical
+    )
     means, measured = np.concatenate([part.mean for part in parts]), shown_variables(axes)
+    divided = [measured[at] for at in divided_variables(spectrum)]
     if logy is None and is_scaled and (means > 0).any():
         logy = True
     # Pulls near zero span decades, which means nothing.
@@ -135,7 +160,7 @@ def spectrum(
         wants_log_y(logy, telling, ax),
         title_of(spectrum)
         if quantity == "derived"
-        else quantity_label(quantity, measured, optional_text(unit, "unit")),
+        else quantity_label(quantity, measured_by(spectrum), divided, optional_text(unit, "unit")),
         ratio_label if ratio and has_ratio else None,
         checked_range(ratio_range),
     )
@@ -167,8 +192,9 @@ def _in_panels(
         main.set_ylabel(look.y_label)
         if part.title:
             main.set_title(part.title, fontsize="medium")
-    legend(axes[0], dict(reversed(artists[0].items())))
-    return drawn(axes, artists[0])
+    shown = artists[0] | {k: v for own in artists for k, v in own.items() if k == HELD}
+    legend(axes[0], dict(reversed(shown.items())))
+    return drawn(axes, shown)
 
 
 def _scaled(parts: Sequence[Slice], look: _Look, ax: Axes | None, fig: FigureBase | None) -> Drawn:
@@ -178,10 +204,10 @@ def _scaled(parts: Sequence[Slice], look: _Look, ax: Axes | None, fig: FigureBas
     look = replace(look, logx=whole.is_log)
     powers = _powers(parts)
     lifted = [part.divided(np.array(10.0**-n)) for part, n in zip(parts, powers, strict=True)]
-    points: dict[str, Any] = {}
+    points, shared = dict[str, Any](), dict[str, Any]()
     for at, (part, power) in enumerate(zip(lifted, powers, strict=True)):
-        shared = draw_slice(main, look.bins(part.axis), part, risers=False, **_marker(at))
-        points[part.title + rf" ($\times 10^{{{power}}}$)" * bool(power)] = shared["Posterior mean"]
+        shared |= draw_slice(main, look.bins(part.axis), part, risers=False, **_marker(at))
+        points[part.title + rf" ($\times 10^{{{power}}}$)" * bool(power)] = shared[MEAN]
     for at, (lower, part) in enumerate(zip(lowers, parts, strict=False)):
         draw_ratio(lower, look.bins(part.axis), part, look.ratio_range, **_marker(at))
         low, high = lower.get_ylim()
@@ -201,7 +227,7 @@ def _scaled(parts: Sequence[Slice], look: _Look, ax: Axes | None, fig: FigureBas
     for part in lifted:
         mark_beyond(main, look.bins(part.axis), part)
     main.set_ylabel(look.y_label)
-    legend(main, points | {k: v for k, v in reversed(shared.items()) if k != "Posterior mean"})
+    legend(main, points | {k: v for k, v in reversed(shared.items()) if k != MEAN})
     return drawn(axes, shared | points)
 
 

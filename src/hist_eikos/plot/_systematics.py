@@ -1,6 +1,7 @@
 """Pulls, rankings and the breakdown of the uncertainty."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,14 @@ from matplotlib.figure import FigureBase
 
 from hist_eikos._arguments import whole_number
 from hist_eikos._types import Array, Mask
-from hist_eikos.errors import InputError
+from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.inputs.given import IMPACT_ROWS
 from hist_eikos.plot._bins import Bins, flat, over, space_numbers
 from hist_eikos.plot._canvas import (
     COLOURS,
     LINES,
     Drawn,
+    apart,
     colour_at,
     drawn,
     expect,
@@ -37,19 +39,31 @@ _MOST_LINES = 10
 _MOST_SPREAD = 20  # times the median uncertainty
 
 
-def pulls(result: Result, *, ax: Axes | None = None, fig: FigureBase | None = None) -> Drawn:
+def pulls(
+    result: Result,
+    *,
+    labels: Sequence[str] | None = None,
+    ax: Axes | None = None,
+    fig: FigureBase | None = None,
+) -> Drawn:
     """Each nuisance's posterior mean and error over its prior's one and two sigma bands.
 
     Without ``ax``, more than 50 nuisances are set in columns. A free normalization is drawn as
-    its factor, with an open square and no bands.
+    its factor, with an open square and no bands. ``labels`` keeps some nuisances, in its order.
     """
-    names = _nuisances(result)
-    values, errors = flat(result.nuisances.hist)
+    known = _nuisances(result)
+    names = ([] if labels is None else np.ravel(np.array(labels, dtype=object)).tolist()) or known
+    for name in names:
+        if name not in known:
+            raise unknown_name("labels", "nuisance", name, known)
+    values, errors = np.array(flat(result.nuisances.hist))[:, [known.index(n) for n in names]]
     columns = 1 if ax is not None else math.ceil(len(names) / _ROWS)
     rows = math.ceil(len(names) / columns)
     em = 0.8 * rcParams["font.size"] / 72
     usual = rcParams["figure.figsize"]
-    width = columns * em * (14 + 0.6 * max(map(len, names))) / usual[0]
+    is_free = np.isin(names, result.free_normalizations)
+    caption = "Pull, or free factor (square)" if is_free.any() else "Pull"
+    width = columns * em * (max(14, 0.8 * len(caption)) + 0.6 * max(map(len, names))) / usual[0]
     size = max(width, 0.8), em * (1.5 * rows + 6) / usual[1]
     axes = (
         [panel(ax, fig)]
@@ -57,7 +71,6 @@ def pulls(result: Result, *, ax: Axes | None = None, fig: FigureBase | None = No
         else list(figure(fig, *size).subplots(1, columns, sharex=True, squeeze=False)[0])
     )
     artists: dict[str, Any] = {}
-    is_free = np.isin(names, result.free_normalizations)
     for column, target in reversed(list(enumerate(axes))):
         part = slice(column * rows, (column + 1) * rows)
         places = np.arange(len(names[part]))
@@ -73,7 +86,7 @@ def pulls(result: Result, *, ax: Axes | None = None, fig: FigureBase | None = No
         artists |= _mark_free(target, values[part], is_free[part])
         target.use_sticky_edges = False
         _name_rows(target, names[part], rows)
-        target.set_xlabel("Pull, or free factor (square)" if is_free.any() else "Pull")
+        target.set_xlabel(caption)
     return drawn(axes, artists)
 
 
@@ -142,13 +155,14 @@ def breakdown(
     order = [
         at for at in np.argsort(-np.nan_to_num(relative).max(axis=1)) if impacts.values[at].any()
     ]
-    lines = {str(impacts["source"].values[at]): relative[at] for at in order[:_MOST_LINES]}
-    if rest := order[_MOST_LINES:]:
-        lines[f"{len(rest)} more"] = np.linalg.norm(relative[rest], axis=0)
+    shown, rest = order[:_MOST_LINES], order[_MOST_LINES:]
+    more = {f"{len(rest)} more": np.linalg.norm(relative[rest], axis=0)} if rest else {}
+    labels = apart(impacts["source"].values[shown], ["Total", *more], by)
+    lines = dict(zip(labels, relative[shown], strict=True)) | more
     bins, total = Bins(spectrum.hist.axes, logx), 100 * np.abs(over(errors, values))
     ax = panel(ax, fig)
     artists = {"Total": bins.line(ax, total, color=ink(), linewidth=2)}
-    for at, (label, line) in enumerate(lines.items()):
+    for at, (label, line) in zip(_styles(shown, len(relative)), lines.items(), strict=False):
         style = {"color": colour_at(at), "linestyle": LINES[at % 3]}
         artists[label] = bins.line(ax, line, linewidth=1.5, **style)
     ax.set_ylabel("Relative uncertainty [%]")
@@ -159,6 +173,19 @@ def breakdown(
     legend(ax, artists)
     bins.outside(ax, total)
     return drawn([ax], artists)
+
+
+def _styles(shown: Sequence[int], rows: int) -> list[int]:
+    """The number of each row's style, then a spare one.
+
+    A source keeps its style in every spectrum of a fit, unless a larger one has taken it.
+    """
+    free, styles = list(range(len(COLOURS))), []
+    for row in (*shown, 0):
+        # The rows that every fit has come last, and get the first styles.
+        wanted = (row + len(IMPACT_ROWS)) % rows % len(COLOURS)
+        styles.append(free.pop(free.index(wanted) if wanted in free else -1))
+    return styles
 
 
 def _mark_free(ax: Axes, values: Array, is_free: Mask) -> dict[str, Any]:

@@ -68,6 +68,18 @@ def from_root_markup(label: str) -> str:
     return label if "$" in label or "\\" in label else re.sub(r"\S+", as_math, label)
 
 
+def wrapped(label: str, letters: int) -> str:
+    """A long label on several lines. Math and TeX's commands are never cut."""
+    if len(label) <= letters or "\n" in label or (rcParams["text.usetex"] and "{" in label):
+        return label
+    lines = [""]
+    for word in re.findall(rf"(?:\$[^$]*\$|\S){{1,{letters}}}\s*", label):
+        if lines[-1] and len(re.sub(r"\\[A-Za-z]+|[${}]", "", lines[-1] + word)) > letters:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.rstrip() for line in lines)
+
+
 def points_of(size: str | float) -> float:
     """A font size such as ``"small"``, in points."""
     return float(FontProperties(size=size).get_size_in_points())

@@ -5,11 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from hist_eikos.channel.channel import Channel, arrays_of
-from hist_eikos.channel.variations import total_shifts
+from hist_eikos.channel.variations import treatment_note
 from hist_eikos.errors import unknown_name
-from hist_eikos.model.treatments import Treatments
+from hist_eikos.inputs.numbered import other_names
 from hist_eikos.plot._bins import Bins, over
 from hist_eikos.plot._canvas import COLOURS, Drawn, drawn, expect, legend, panel
+from hist_eikos.prediction.treatments import treatments_of
 
 
 def variation(
@@ -17,16 +18,17 @@ def variation(
 ) -> Drawn:
     """A systematic's relative shift of signal plus background, at the simulated spectrum.
 
-    Points are the sides that were given. Lines are what the fit uses, after mirroring, ``smooth``
-    and ``symmetrize``.
+    Points are the sides that were given. Lines are what a default fit uses, after mirroring and
+    taking the noise out. The title says what was done.
     """
     expect(channel, "channel", Channel)
+    (arrays,) = arrays_of(channel)
+    name = other_names([arrays]).get(name, name)
     if name not in channel.nuisances:
         raise unknown_name("name", "systematic", name, channel.nuisances)
-    (arrays,) = arrays_of(channel)
-    treatments, percent = Treatments(arrays), (arrays.signal.reco + arrays.background) / 100
+    treatments, percent = treatments_of(arrays), (arrays.signal.reco + arrays.background) / 100
     given = treatments.simulation.changes(name)
-    raw, used = (over(total_shifts(arrays, c), percent) for c in (given, treatments.changes(name)))
+    raw, used = (over(treatments.shifts(name, as_given=flag), percent) for flag in (True, False))
     ax, bins, artists = panel(ax, fig), Bins(channel.data.axes), {}
     ax.axhline(0, color="grey", linewidth=0.8)
     for at, (side, colour, marker) in enumerate(
@@ -41,7 +43,7 @@ def variation(
         )
     ax.set_ymargin(0.3)
     ax.autoscale_view()
-    ax.set_title(name, fontsize="medium", parse_math=False)
+    ax.set_title(f"{name}: {treatment_note(treatments, name)}", fontsize="medium", parse_math=False)
     ax.set_ylabel("Shift / prediction [%]")
     bins.mark(ax)
     legend(ax, artists, ncols=2, loc="upper center")

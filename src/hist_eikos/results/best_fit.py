@@ -5,31 +5,48 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from hist_eikos._linalg import covariance_of
 from hist_eikos._types import Array
-from hist_eikos.model.combination import Observable
-from hist_eikos.model.linear import covariance_of
-from hist_eikos.model.model import Draws, Model
-from hist_eikos.model.priors import SmoothPrior
-from hist_eikos.model.record import Record
-from hist_eikos.model.regularization import CurvaturePenalty
-from hist_eikos.model.smooth_posterior import with_flat_total
-from hist_eikos.model.smoothness import Smoothness, smoothness_of
+from hist_eikos.posterior.model import Draws, Model
+from hist_eikos.posterior.record import Record
+from hist_eikos.posterior.smoothness import Smoothness, smoothness_of
+from hist_eikos.prediction.combination import Observable
 from hist_eikos.results.binning import Binning
 from hist_eikos.sampling.isolation import single_threaded
 from hist_eikos.transport.maximum import Term, maximum
 from hist_eikos.transport.survey import Survey
 
-_found: WeakKeyDictionary[Record, Draws] = WeakKeyDictionary()
+_MOST_STEPS, _SETTLED = 20, 0.01  # in errors
+_found: WeakKeyDictionary[Record, tuple[Draws, Array]] = WeakKeyDictionary()
 
 
 def best_point(record: Record) -> Draws:
-    """As one draw. It is found when it is first asked for."""
+    """As one draw."""
+    return _best(record)[0]
+
+
+def _best(record: Record) -> tuple[Draws, Array]:
+    """The point with its prediction. It is found when it is first asked for."""
     if record not in _found:
-        model = record.model
         with single_threaded():
-            theta = maximum(model.posterior, model.pack(record.thinned), _term_of(model))
-        _found[record] = model.unpack(theta[None])
+            model, theta = _maximum(record)
+        _found[record] = model.unpack(theta[None]), model.predict_point(theta)[None]
     return _found[record]
+
+
+def _maximum(record: Record) -> tuple[Model, Array]:
+    """The sampled line follows the prediction on average, so a peak needs its tangent instead."""
+    model, draws, term = record.model, record.model.pack(record.thinned), _term_of(record.model)
+    if not (model.linear.model == "linearized" and model.floating.any()):
+        return model, maximum(model.posterior, draws, term)
+    theta, errors = draws.mean(axis=0), draws.std(axis=0)
+    for done in range(_MOST_STEPS):
+        touching = model.tangent_at(theta)
+        best = maximum(touching.posterior, draws, term)
+        if (np.abs(best - theta) <= _SETTLED * errors)[: model.nuisances.stop].all():
+            break
+        theta += (best - theta) / (1 + done // 5)
+    return touching, best
 
 
 def best_yields(record: Record, binning: Binning, observable: Observable) -> Array:
@@ -49,22 +66,17 @@ def best_nuisances(record: Record) -> Array:
 
 def best_prediction(record: Record, rows: slice) -> Array:
     """In some of the reco bins."""
-    return record.model.predict(best_point(record))[:, rows]
+    return _best(record)[1][:, rows]
 
 
 def _term_of(model: Model) -> Term | None:
     """``SmoothPrior`` is taken at its likeliest strength: the joint peak lies at the least one."""
-    if isinstance(prior := model.setup.options.prior, SmoothPrior):
-        smoothness, trial = smoothness_of(model.setup, prior), model.trial[model.sampled]
-        survey, cells = (
-            Survey(with_flat_total(model.posterior, trial, smoothness), trial, smoothness),
-            smoothness.cells,
-        )
+    if model.setup.is_smooth:
+        smoothness, trial = smoothness_of(model.setup), model.trial[model.sampled]
+        survey, cells = Survey(model.posterior, trial, smoothness), smoothness.cells
         precision = covariance_of(cells.covariance(cells.variances[survey.weights.argmax()]))
         return partial(_smoothness, smoothness, trial, precision)
-    if isinstance(penalty := model.posterior.penalty, CurvaturePenalty):
-        return partial(_curvature, penalty)
-    return None
+    return None if (penalty := model.posterior.penalty) is None else penalty.expanded
 
 
 def _smoothness(
@@ -73,19 +85,3 @@ def _smoothness(
     u = smoothness.inverse(theta[: len(trial)] * trial)
     pull, stretch = precision @ u, trial / smoothness.slopes(u)
     return float(u @ pull) / 2, pull * stretch, precision * np.outer(stretch, stretch)
-
-
-def _curvature(
-    penalty: CurvaturePenalty, theta: Array, softness: float
-) -> tuple[float, Array, Array]:
-    ratios = theta[: penalty.poles.shape[1]]
-    poles = penalty.poles @ ratios
-    terms = penalty.difference @ ratios / poles
-    slopes = (penalty.difference - terms[:, None] * penalty.poles) / poles[:, None]
-    sizes = np.hypot(terms, softness)
-    weights = penalty.alpha / sizes
-    return (
-        float(penalty.alpha * sizes.sum()),
-        (weights * terms) @ slopes,
-        (slopes.T * weights) @ slopes,
-    )

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from hist_eikos._arguments import one_of
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
-from hist_eikos.inputs.arrays import ratio
 from hist_eikos.inputs.given import IMPACT_ROWS
-from hist_eikos.model.covariances import covariances
-from hist_eikos.model.linear import prior_weights
-from hist_eikos.model.record import Record
+from hist_eikos.posterior.record import Record
+from hist_eikos.posterior.slopes import prior_weights
+from hist_eikos.propagation.covariances import covariances
+from hist_eikos.results.second_names import with_second_names
 
 By = Literal["source", "group"]
 
@@ -28,7 +29,7 @@ def impacts(record: Record, draws: Array, by: By) -> xr.DataArray:
     data = found.count_variances @ np.square(found.with_counts)
     signed = np.zeros((len(model.floating), draws.shape[1]))
     signed[model.floating] = parts[model.nuisances]
-    simulation = np.square(parts[model.mc_stat]).sum(axis=0)
+    simulation = np.square(found.by_simulation).sum(axis=0)
     explained = np.square(signed).sum(axis=0) + data + simulation
     rest = np.sqrt([data, simulation, (total - explained).clip(0)])
     # Scaled to the error that the result quotes, so that the parts add up to it.
@@ -40,7 +41,8 @@ def impacts(record: Record, draws: Array, by: By) -> xr.DataArray:
         rows[heading] = np.hypot(rows.get(heading, 0), row) if is_sum else row
     rows |= dict(zip(IMPACT_ROWS, rest, strict=True))
     coords = {"source": list(rows), "bin": np.arange(draws.shape[1])}
-    return xr.DataArray(scale * np.array(list(rows.values())), coords, ("source", "bin"), "impacts")
+    table = scale * np.array(list(rows.values()))
+    return with_second_names(xr.DataArray(table, coords, ("source", "bin"), "impacts"), record)
 
 
 def impacts_on_one(record: Record, draws: Array, by: By) -> xr.DataArray:

@@ -8,7 +8,7 @@ import xarray as xr
 from hist_eikos._arguments import tails
 from hist_eikos._report import Blocks, Report, rounded
 from hist_eikos._types import Array
-from hist_eikos.model.record import Record
+from hist_eikos.posterior.record import Record
 from hist_eikos.results.impacts import By, impacts_on_one
 from hist_eikos.results.spectrum import ONE_SIGMA
 

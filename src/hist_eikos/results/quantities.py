@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hist_eikos._linalg import covariance, cut_normals
 from hist_eikos._types import Array
-from hist_eikos.model.combination import Observable
-from hist_eikos.model.linear import cut_normals
-from hist_eikos.model.model import Model
-from hist_eikos.model.priors import prior_arrays
+from hist_eikos.histograms.axes import Axis, category_axis
+from hist_eikos.posterior.model import Model
+from hist_eikos.prediction.combination import Combination, Observable
 from hist_eikos.results.view import TRUTH_LEVEL, truth_view
 
 _PRIOR_DRAWS = 20_000
@@ -23,12 +23,27 @@ def labelled_columns(yields: Array, observable: Observable, prefix: str) -> dict
     return columns | {f"{prefix}inclusive": own.sum(axis=1) / observable.luminosity}
 
 
+def joint_covariance(columns: dict[str, Array], fit: Combination) -> tuple[list[str], Array]:
+    """The labels of the cross-sections and nuisances, and their covariance."""
+    labels = [
+        k for k in columns if k in fit.sources or not k.rpartition(":")[2].startswith("yields")
+    ]
+    return labels, covariance(np.array([columns[label] for label in labels]).T)
+
+
+def end_to_end(combination: Combination) -> Axis:
+    """One axis with a label for each reco bin of each channel."""
+    channels = zip(combination.channel_names, combination.channels, strict=True)
+    labels = [f"{name}[{at}]" for name, channel in channels for at in range(len(channel.data))]
+    return category_axis(labels, name="reco bin")
+
+
 def prior_sample(model: Model) -> tuple[Array, Array]:
     """Yields and nuisances drawn from their priors; NaN where those are improper."""
     rng = np.random.default_rng(model.setup.options.seed)
-    prior = prior_arrays(model.setup.options.prior, len(model.trial))
+    prior = model.setup.prior
     uniform = rng.random((_PRIOR_DRAWS, len(model.trial)))
-    if prior.precision.any():
+    if prior.is_centred:
         width = prior.precision**-0.5
         ratios = 1 + width * cut_normals(uniform, -1 / width)
     else:
@@ -44,5 +59,5 @@ def draw_nuisances(model: Model, count: int, rng: np.random.Generator) -> Array:
     """Nuisances from their priors. Fixed ones keep their value, and free ones are nominal."""
     sources = model.combination.sources.values()
     varies = model.floating & np.array([not source.is_free for source in sources], bool)
-    lower = model.setup.lower
+    lower = model.linear.lower
     return np.where(varies, cut_normals(rng.random((count, len(lower))), lower), model.held)

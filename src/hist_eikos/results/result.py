@@ -9,28 +9,37 @@ import hist
 import numpy as np
 import xarray as xr
 
+from hist_eikos import _linalg
 from hist_eikos._report import Blocks, Report
 from hist_eikos._types import Array
+from hist_eikos.bins.grid import Grid
+from hist_eikos.bins.slices import Slices
 from hist_eikos.channel.channel import Channel, channel_of
 from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.histograms.axes import Axes, category_axis, to_hist
-from hist_eikos.histograms.rebinning import Cuts
-from hist_eikos.model import linear
-from hist_eikos.model.combination import Observable
-from hist_eikos.model.record import Record, joined
-from hist_eikos.model.setup import Options
+from hist_eikos.inputs.numbered import other_names
+from hist_eikos.posterior.record import Record
+from hist_eikos.posterior.setup import Options
+from hist_eikos.prediction.combination import Observable
 from hist_eikos.results import best_fit
 from hist_eikos.results.binning import Binning
 from hist_eikos.results.derived import Derived
 from hist_eikos.results.diagnostics import Diagnostics
 from hist_eikos.results.impacts import By, impacts_on_one
 from hist_eikos.results.inclusive import Inclusive
-from hist_eikos.results.quantities import labelled_columns, prior_sample
-from hist_eikos.results.samples import fitted_samples
+from hist_eikos.results.posterior_table import posterior_table
+from hist_eikos.results.printing import nuisance_blocks, spectrum_blocks
+from hist_eikos.results.quantities import (
+    end_to_end,
+    joint_covariance,
+    labelled_columns,
+    prior_sample,
+)
+from hist_eikos.results.second_names import with_second_names
 from hist_eikos.results.smearing import Smearing, Smoothing
-from hist_eikos.results.spectrum import Spectrum, labelled, width_note
-from hist_eikos.results.tables import histogram_table
+from hist_eikos.results.spectrum import Spectrum, labelled
 from hist_eikos.results.view import Origin, Quantity, View, truth_view
+from hist_eikos.results.yield_table import Region, Samples, regions_of
 
 
 class Result(Report):
@@ -46,21 +55,21 @@ class Result(Report):
         record: Record,
         diagnostics: Diagnostics,
         part: str | None = None,
-        cuts: Mapping[str | None, Cuts] | None = None,
+        shown: Mapping[str | None, Axes] | None = None,
     ) -> None:
         self._record, self._diagnostics, self._part = record, diagnostics, part
         self._combination = record.model.combination
-        self._binning = Binning(self._combination.observables, cuts or {})
+        self._binning = Binning(self._combination.observables, shown or {})
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Result, (self._record, self._diagnostics, self._part, self._binning.cuts)
+        return Result, (self._record, self._diagnostics, self._part, self._binning.shown)
 
     def __getitem__(self, observable: str) -> "Result":
         if observable not in self.observables:
             raise unknown_name("result", "observable", observable, self.observables)
-        return Result(self._record, self._diagnostics, observable, self._binning.cuts)
+        return Result(self._record, self._diagnostics, observable, self._binning.shown)
 
-    def rebin(self, edges: Sequence[float] | Mapping[str | int, Any] | Array) -> "Result":
+    def rebin(self, edges: Sequence[float] | Mapping[str | int, Any] | Array | Slices) -> "Result":
         """The same fit on some of its truth edges. A shorter range drops the outer bins.
 
         Fit fine bins under :class:`SmoothPrior`, and publish wide ones: the result then does not
@@ -68,10 +77,12 @@ class Result(Report):
         are those of the new range. ``channels`` and ``diagnostics`` stay as they were fitted.
 
         Args:
-            edges: Those to keep; or a dict of them by axis, or by observable.
+            edges: Those to keep; or a dict of them by axis, or by observable. Of a category axis,
+                the categories to keep. The second of two axes can take a list with the edges of
+                each slice, and a :class:`Slices` stands for both.
         """
         binning = self._binning.narrowed(edges, [o.name for o in self._observables()])
-        return Result(self._record, self._diagnostics, self._part, binning.cuts)
+        return Result(self._record, self._diagnostics, self._part, binning.shown)
 
     def derive(
         self, function: Callable[[Any], Any], name: str = "derived", *, axis: Any = None
@@ -79,10 +90,12 @@ class Result(Report):
         """Any function of the yields, such as an asymmetry, with its bands and impacts.
 
         Args:
-            function: Takes draws of the yields, of shape ``(draws, *bins)``, to ``(draws,)`` or
-                ``(draws, n)``. With several observables it gets a dict of them by name.
+            function: Takes draws of the yields, of shape ``(draws, *bins)``, to ``(draws,)``,
+                ``(draws, n)`` or the same shape. With several observables it gets a dict of them
+                by name.
             name: What figures and files call it.
-            axis: A ``hist`` axis for the ``n`` entries; by default they are numbered.
+            axis: A ``hist`` axis for the ``n`` entries; by default they are numbered. Entries
+                with the shape of the bins keep their axes.
         """
         return Derived(function, self._record, self._binning, self._observables()).spectrum(
             name, axis
@@ -125,7 +138,7 @@ class Result(Report):
         axis = category_axis(list(self._combination.sources), name="nuisance")
         origin = Origin(partial(best_fit.best_nuisances, self._record))
         return Spectrum(
-            self._record, self._record.draws.nuisances, View("nuisances", (axis,), (0,)), origin
+            self._record, self._record.draws.nuisances, View("nuisances", Grid((axis,))), origin
         )
 
     @property
@@ -145,34 +158,28 @@ class Result(Report):
         """The expected counts after the fit. Several channels lie end to end on one axis."""
         if len(self.predictions) == 1:
             return next(iter(self.predictions.values()))
-        channels = zip(self.predictions, self._combination.channels, strict=True)
-        labels = [f"{name}[{at}]" for name, channel in channels for at in range(len(channel.data))]
-        axis = category_axis(labels, name="reco bin")
-        return self._predicted(slice(None), (axis,))
+        return self._predicted(slice(None), (end_to_end(self._combination),))
 
     @property
     def samples(self) -> dict[str, dict[str, hist.Hist[Any]]]:
-        """By channel name, the posterior mean of each background and of ``"signal"``."""
-        channels = zip(self._combination.channel_names, self._combination.channels, strict=True)
-        return {
-            name: {
-                k: to_hist(channel.reco_axes, v)
-                for k, v in fitted_samples(self._record, at).items()
-            }
-            for at, (name, channel) in enumerate(channels)
-        }
+        """By channel name, ``"signal"`` and each background after the fit, with their errors.
+
+        Print it for the yield table.
+        """
+        return Samples.of(self._regions)
 
     @property
     def covariance(self) -> xr.DataArray:
         """The covariance of all cross-sections and nuisances, by label."""
         labels, matrix = self._covariance
-        return labelled(matrix.copy(), labels, "covariance")
+        return with_second_names(labelled(matrix.copy(), labels, "covariance"), self._record)
 
     @property
     def correlation(self) -> xr.DataArray:
         """The correlation of all cross-sections and nuisances, by label."""
         labels, matrix = self._covariance
-        return labelled(linear.correlation(matrix), labels, "correlation")
+        correlation = labelled(_linalg.correlation(matrix), labels, "correlation")
+        return with_second_names(correlation, self._record)
 
     @property
     def smearing(self) -> xr.DataArray:
@@ -190,26 +197,19 @@ class Result(Report):
 
     @property
     def posterior(self) -> xr.Dataset:
-        """The sampled ``yields``, ``nuisances`` and ``mc_stat`` by ``chain`` and ``draw``."""
-        chains = self._record.chains
-        chains = chains._replace(yields=self._binning.merged(chains.yields))
-        dims = {"yields": "bin", "nuisances": "nuisance", "mc_stat": "mc_stat_shift"}
-        dataset = xr.Dataset(
-            {
-                name: (("chain", "draw", dim), values)
-                for (name, dim), values in zip(dims.items(), chains, strict=True)
-                if values.size
-            }
-        )
-        coords: dict[Any, Any] = {dim: np.arange(size) for dim, size in dataset.sizes.items()}
-        if "nuisance" in coords:
-            coords["nuisance"] = list(self._combination.sources)
-        return dataset.assign_coords(coords)
+        """The sampled ``yields`` and ``nuisances`` by ``chain`` and ``draw``.
+
+        ``mc_stat`` and ``unexplained`` are the normal shifts of the prediction for the
+        simulation's statistics, and for what a line leaves out of the systematics.
+        """
+        record, yields = self._record, self._binning.merged(self._record.chains.yields)
+        chains = record.chains._replace(yields=yields, mc_stat=record.mc_stat())
+        return posterior_table(record, chains)
 
     def draws(self, label: str) -> Array:
         """The draws of one quantity, of shape (chain, draw)."""
         column = self._column(label, self._yields, self._record.draws.nuisances)
-        return column.reshape(self._record.prediction.shape[:2]).copy()
+        return column.reshape(self._record.shape).copy()
 
     def impacts(self, label: str, by: By = "source") -> xr.DataArray:
         """One quantity's error split by cause, along ``source``; see :meth:`Spectrum.impacts`."""
@@ -260,6 +260,10 @@ class Result(Report):
         return self._binning.merged(self._record.draws.yields)
 
     @cached_property
+    def _regions(self) -> dict[str, Region]:
+        return regions_of(self._record)
+
+    @cached_property
     def _smearing(self) -> Smearing:
         return Smearing(self._record, self._binning, self._observables())
 
@@ -283,9 +287,9 @@ class Result(Report):
         return Spectrum(self._record, self._yields[:, o.bins], truth_view(quantity, o), origin)
 
     def _predicted(self, rows: slice, axes: Axes) -> Spectrum:
-        view = View("prediction", axes, tuple(range(len(axes))))
+        view = View("prediction", Grid(axes))
         origin = Origin(partial(best_fit.best_prediction, self._record, rows))
-        return Spectrum(self._record, joined(self._record.prediction)[:, rows], view, origin)
+        return Spectrum(self._record, partial(self._record.predicted, rows), view, origin)
 
     def _columns(self, yields: Array, nuisances: Array) -> dict[str, Array]:
         columns: dict[str, Array] = {}
@@ -295,6 +299,7 @@ class Result(Report):
 
     def _column(self, label: str, yields: Array, nuisances: Array) -> Array:
         columns = self._columns(yields, nuisances)
+        label = other_names(self._combination.channels).get(label, label)
         if label not in columns:
             raise unknown_name("label", "quantity", label, columns)
         return columns[label]
@@ -302,34 +307,13 @@ class Result(Report):
     @cached_property
     def _covariance(self) -> tuple[list[str], Array]:
         columns = self._columns(self._yields, self._record.draws.nuisances)
-        sources = self._combination.sources
-        labels = [
-            k for k in columns if k in sources or not k.rpartition(":")[2].startswith("yields")
-        ]
-        return labels, linear.covariance(np.array([columns[label] for label in labels]).T)
+        return joint_covariance(columns, self._combination)
 
     def _blocks(self) -> Blocks:
         blocks = self._diagnostics._blocks()
         if self._record.model.setup.is_smooth and (smoothing := self.smoothing) is not None:
             blocks += smoothing._blocks()
-        for observable in self._observables():
-            part = self if observable.name is None else self[observable.name]
-            spectra = {
-                name: getattr(part, name).hist for name in ("yields", "absolute", "normalized")
-            }
-            blocks += [f"Observable {observable.name}"] if observable.name else []
-            blocks += [
-                histogram_table(observable.axes, spectra),
-                *width_note(part.absolute),
-                *part.inclusive._blocks(),
-            ]
-        if self._combination.sources:
-            blocks.append(
-                histogram_table(
-                    self.nuisances._view.axes, {"pull ± constraint": self.nuisances.hist}
-                )
-            )
-        return blocks
+        return blocks + spectrum_blocks(self) + nuisance_blocks(self)
 
 
 def record_of(result: Result) -> Record:

@@ -1,47 +1,35 @@
 """The posterior of a binned quantity."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from hist import Hist
-from scipy.special import chdtrc
 
+from hist_eikos import _linalg
 from hist_eikos._arguments import tails
 from hist_eikos._report import Blocks, Report
 from hist_eikos._types import Array, Histogram
-from hist_eikos.errors import InputError, unknown_name
-from hist_eikos.histograms.alignment import read_projected
-from hist_eikos.histograms.axes import Axes, bin_text, shape_of, to_hist, volumes
-from hist_eikos.histograms.slices import is_sliced, split
-from hist_eikos.model import linear
-from hist_eikos.model.record import Record
+from hist_eikos.bins.grid import Grid
+from hist_eikos.bins.projecting import projected_axes, read_projected
+from hist_eikos.bins.slices import split
+from hist_eikos.errors import InputError
+from hist_eikos.histograms.axes import Axes, bin_text, shape_of, to_hist
+from hist_eikos.histograms.labels import variables
+from hist_eikos.inputs.arrays import Quantity
+from hist_eikos.posterior.record import Record
+from hist_eikos.results.chi_square import ChiSquare, chi_square
 from hist_eikos.results.impacts import By, impacts
+from hist_eikos.results.meaning import Held, held_in, held_sentences, measured_in
+from hist_eikos.results.second_names import with_second_names
 from hist_eikos.results.tables import histogram_table
+from hist_eikos.results.theory import theory_shifts
 from hist_eikos.results.view import Origin, View
 
 ONE_SIGMA = 0.6827
-
-
-@dataclass(frozen=True, repr=False)
-class ChiSquare(Report):
-    """A chi-square with its degrees of freedom."""
-
-    chi2: float
-    ndof: int
-
-    @property
-    def pvalue(self) -> float:
-        """The chance of a larger chi-square; NaN if there is no degree of freedom."""
-        return float(chdtrc(self.ndof, self.chi2)) if self.ndof else float("nan")
-
-    def _blocks(self) -> Blocks:
-        return [
-            f"chi-square {self.chi2:.2f} for {self.ndof} degrees of freedom, p = {self.pvalue:.3g}"
-        ]
 
 
 class Spectrum(Report):
@@ -51,7 +39,9 @@ class Spectrum(Report):
     A cross-section is not divided by the width of a bin that reaches infinity.
     """
 
-    def __init__(self, record: Record, counts: Array, view: View, origin: Origin) -> None:
+    def __init__(
+        self, record: Record, counts: Array | Callable[[], Array], view: View, origin: Origin
+    ) -> None:
         self._record, self._counts, self._view, self._origin = record, counts, view, origin
 
     @property
@@ -61,11 +51,12 @@ class Spectrum(Report):
 
     @cached_property
     def _flat(self) -> Array:
-        return self._view.scaled(self._view.projected(self._counts))
+        counts = self._counts() if callable(self._counts) else self._counts
+        return self._view.scaled(self._view.projected(counts))
 
     @cached_property
     def _covariance(self) -> Array:
-        return linear.covariance(self._flat)
+        return _linalg.covariance(self._flat)
 
     @property
     def draws(self) -> Array:
@@ -77,9 +68,7 @@ class Spectrum(Report):
     @property
     def hist(self) -> Hist[Any]:
         """The posterior mean and variance of each bin."""
-        offsets = self._flat - self._flat[0]  # keeps a constant exact
-        mean = self._flat[0] + offsets.mean(axis=0)
-        return to_hist(self._view.axes, mean, offsets.var(axis=0, ddof=1))
+        return self._histogram(*_linalg.by_columns(_linalg.moments, self._flat))
 
     @property
     def best_fit(self) -> Hist[Any]:
@@ -90,41 +79,45 @@ class Spectrum(Report):
         """
         view = self._view
         best = view.scaled(view.projected(self._origin.at_best()))
-        return to_hist(view.axes, best, self.hist.view().variance)
+        return self._histogram(best, self.hist.view().variance)
 
     @property
     def slices(self) -> tuple[Hist[Any], ...]:
-        """:attr:`hist` as one histogram per outer bin, for a binning of :class:`Slices`."""
-        if not is_sliced(self._view.axes):
-            raise InputError("slices needs a spectrum binned by truth_bins or reco_bins. Use hist.")
-        return split(self.hist, self._view.axes[0])
+        """:attr:`hist` as one histogram per outer bin, for :class:`Slices` or several axes."""
+        if len(self._view.grid.dimensions) < 2:
+            raise InputError(
+                "slices needs a spectrum on several axes, or binned by truth_bins or reco_bins. "
+                "Use hist."
+            )
+        return split(self.hist, self._view.grid)
 
     def band(self, level: float = ONE_SIGMA) -> tuple[Hist[Any], Hist[Any]]:
         """The lower and upper ends of each bin's central credible interval."""
-        lower, upper = np.quantile(self._flat, tails(level), axis=0)
-        return to_hist(self._view.axes, lower), to_hist(self._view.axes, upper)
+        lower, upper = _linalg.by_columns(partial(np.quantile, q=tails(level), axis=0), self._flat)
+        return self._histogram(lower), self._histogram(upper)
 
     @property
     def covariance(self) -> xr.DataArray:
         """The covariance between bins, with dims ``row`` and ``column``."""
-        return labelled(self._covariance.copy(), self._labels(), "covariance")
+        return self._matrix(self._covariance.copy(), "covariance")
 
     @property
     def correlation(self) -> xr.DataArray:
         """The correlation between bins. A constant bin is uncorrelated with the others."""
-        return labelled(linear.correlation(self._covariance), self._labels(), "correlation")
+        return self._matrix(_linalg.correlation(self._covariance), "correlation")
 
     def covariance_with(self, *others: "Spectrum") -> xr.DataArray:
         """The grand covariance of this spectrum's bins followed by those of the others.
 
         They can be projections, or observables, of one result. The coordinates ``row_spectrum``
-        and ``column_spectrum`` count the spectra, from 0 for this one.
+        and ``column_spectrum`` count the spectra, from 0 for this one, and ``row_bin`` and
+        ``column_bin`` the bins of each.
         """
         for other in others:
             if getattr(other, "_record", None) is not self._record or not hasattr(other, "_view"):
                 raise InputError("covariance_with needs spectra of one and the same result.")
         parts = [spectrum._flat for spectrum in (self, *others)]
-        return grand_matrix(linear.covariance(np.hstack(parts)), [part.shape[1] for part in parts])
+        return grand_matrix(_linalg.covariance(np.hstack(parts)), [part.shape[1] for part in parts])
 
     def scale(self, truth: Histogram) -> Hist[Any]:
         """A truth-level histogram of yields, projected and scaled as this spectrum is."""
@@ -134,16 +127,22 @@ class Spectrum(Report):
         if self._origin.for_truth and (own := self._origin.for_truth(truth)) is not None:
             counts = view.projected(own)
         else:
-            counts = read_projected(truth, view.fitted_axes, view.kept, view.flow)[None]
+            counts = read_projected(truth, view.fitted, view.kept, view.flow)[None]
         if view.quantity == "normalized" and not counts.sum() > 0:
             raise InputError("truth has no events in range, so it cannot be normalized.")
         return to_hist(view.axes, view.scaled(counts))
 
-    def chi2(self, truth: Histogram) -> ChiSquare:
-        """Compare with a truth-level histogram of yields, using the full covariance.
+    def chi2(self, truth: Histogram, covariance: Histogram = None) -> ChiSquare:
+        """Compare with a theory, using the full covariance.
 
-        The model's own uncertainty is not included. A normalized spectrum has one degree of
-        freedom fewer, and empty bins count for none.
+        The degrees of freedom are the independent bins: a normalized spectrum has one fewer, and
+        a bin that is empty, held, or follows from others counts for none.
+
+        Args:
+            truth: The theory, as a truth-level histogram of yields.
+            covariance: The theory's own uncertainty: the covariance of those yields, as an array
+                or a 2D histogram, with the bins of ``truth`` in C order. It is projected and
+                scaled with them, to first order.
         """
         model = self.scale(truth).values().ravel()
         mean, varies = self._flat.mean(axis=0), self._covariance.diagonal() > 0
@@ -153,13 +152,14 @@ class Spectrum(Report):
                 f"truth has events in bin {index} ({bin_text(self._view.axes, index)}), which is "
                 "empty in the simulation and was not measured. Empty it, or merge it."
             )
-        if self.quantity == "normalized":
-            # Any one bin follows from the rest; the widest leaves the steadiest matrix.
-            varies[
-                np.argmax(self._covariance.diagonal() * volumes(self._view.axes).ravel() ** 2)
-            ] = False
-        matrix = self._covariance[np.ix_(varies, varies)]
-        return ChiSquare(linear.chi_square((mean - model)[varies], matrix), int(varies.sum()))
+        shifts = np.zeros((0, len(model)))
+        if covariance is not None:
+            shifts = theory_shifts(self.scale, truth, covariance, "covariance")
+        slopes = self._origin.slopes
+        if slopes is None:
+            return chi_square(mean, self._covariance, model, shifts)
+        projected = np.array([self._view.projected(own) for own in slopes()])
+        return chi_square(mean, self._covariance, model, shifts, projected)
 
     def impacts(self, by: By = "source") -> xr.DataArray:
         """The uncertainty of each bin, split by cause, with dims ``source`` and ``bin``.
@@ -174,29 +174,59 @@ class Spectrum(Report):
         return impacts(self._record, self._flat, by)
 
     def project(self, *axes: str | int) -> "Spectrum":
-        """The spectrum on some of the axes, given by name or position."""
-        names = [axis.name for axis in self._view.axes]
-        positions = []
-        for key in axes:
-            if isinstance(key, str) and key and key in names:
-                positions.append(names.index(key))
-            elif isinstance(key, int | np.integer) and -len(names) <= key < len(names):
-                positions.append(int(key) % len(names))
-            else:
-                raise unknown_name("project", "axis", key, filter(None, names))
-        if not positions or len(set(positions)) < len(positions):
-            raise InputError("project needs one or more axes, each once.")
-        kept = tuple(self._view.kept[position] for position in positions)
-        return Spectrum(self._record, self._counts, replace(self._view, kept=kept), self._origin)
+        """The spectrum on some of the axes, given by name or position.
 
-    def _labels(self) -> Sequence[str | int]:
-        if self.quantity == "nuisances":
-            return self._view.axes[0].categories
-        return range(self._flat.shape[1])
+        :class:`Slices` have an outer and an inner axis. On the inner one the result has the edges
+        that cut no bin of any slice.
+        """
+        view, kept = self._view, self._positions(axes, "project")
+        if self.quantity == "derived" and len(kept) < len(view.kept):
+            raise InputError(
+                "project sums bins, which a derived quantity need not allow. Sum the yields in the "
+                "function that derive gets."
+            )
+        if not set(view.within) <= set(kept):
+            raise InputError("project must keep the axes given to within. Project first.")
+        projected_axes(view.fitted, kept)  # refuses what the edges do not allow
+        return Spectrum(self._record, self._counts, replace(view, projection=kept), self._origin)
+
+    def within(self, *axes: str | int) -> "Spectrum":
+        """The normalized spectrum with each bin of these axes normalized to its own total.
+
+        ``result.normalized.within("y")`` integrates to 1 over the other axes in every bin of ``y``,
+        and is not divided by that bin's width. An empty slice is zero.
+        """
+        if self.quantity != "normalized":
+            raise InputError(f"within needs result.normalized, not the {self.quantity}.")
+        view = replace(self._view, within=self._positions(axes, "within"))
+        if len(view.within) == len(view.kept):
+            raise InputError("within must leave an axis to normalize along. Name fewer.")
+        if not all(view.grid.dimensions[at].is_shared for at in view.undivided):
+            raise InputError(
+                "within: the slices differ in their inner bins. Rebin them to common edges first."
+            )
+        return Spectrum(self._record, self._counts, view, self._origin)
+
+    def _positions(self, axes: Sequence[str | int], argument: str) -> tuple[int, ...]:
+        """Among the fitted variables."""
+        positions = [self._view.grid.position_of(key, argument) for key in axes]
+        if not positions or len(set(positions)) < len(positions):
+            raise InputError(f"{argument} needs one or more axes, each once.")
+        return tuple(self._view.kept[position] for position in positions)
+
+    def _histogram(self, values: Array, variances: Array | None = None) -> Hist[Any]:
+        plain = to_hist(self._view.axes, values, variances)
+        return with_second_names(plain, self._record) if self.quantity == "nuisances" else plain
+
+    def _matrix(self, values: Array, name: str) -> xr.DataArray:
+        if self.quantity != "nuisances":
+            return labelled(values, range(len(values)), name)
+        names = self._view.axes[0].categories
+        return with_second_names(labelled(values, names, name), self._record)
 
     def _blocks(self) -> Blocks:
         table = histogram_table(self._view.axes, {"mean ± error": self.hist})
-        return [title_of(self), table, *width_note(self)]
+        return [title_of(self), table, *within_note(self), *width_note(self), *held_note(self)]
 
 
 def axes_of(spectrum: Spectrum) -> Axes:
@@ -204,18 +234,48 @@ def axes_of(spectrum: Spectrum) -> Axes:
     return spectrum._view.axes
 
 
+def grid_of(spectrum: Spectrum) -> Grid:
+    """A spectrum's bins."""
+    return spectrum._view.grid
+
+
+def divided_variables(spectrum: Spectrum) -> list[int]:
+    """The positions of the variables in which a cross-section is differential."""
+    view = spectrum._view
+    return [at for at in range(len(view.kept)) if at not in view.undivided]
+
+
 def title_of(spectrum: Spectrum) -> str:
     """Its quantity, or the name that a derived one was given."""
     return spectrum._view.name or spectrum.quantity
 
 
+def measured_by(spectrum: Spectrum) -> Quantity:
+    """Whether the yields behind it are events, a flux or signal strengths."""
+    return measured_in(spectrum._record.model.combination, spectrum._view.observable)
+
+
+def held_of(spectrum: Spectrum) -> Held:
+    """Its bins that were not fitted."""
+    return held_in(spectrum._record, spectrum._view)
+
+
+def held_note(spectrum: Spectrum) -> list[str]:
+    """The sentences that it needs if it has such bins."""
+    return held_sentences(spectrum._record, spectrum._view)
+
+
 def width_note(spectrum: Spectrum) -> list[str]:
     """The sentence that a cross-section needs if it has infinite bins."""
-    parts = [part for axis in axes_of(spectrum) for part in axis.slices or (axis,)]
-    is_needed = spectrum.quantity in ("absolute", "normalized") and any(
-        np.isinf(part.edges).any() for part in parts
-    )
+    is_needed = spectrum.quantity in ("absolute", "normalized") and grid_of(spectrum).has_open_bins
     return ["A bin that reaches infinity is not divided by its width in that variable."] * is_needed
+
+
+def within_note(spectrum: Spectrum) -> list[str]:
+    """The sentence that it needs if each slice is normalized by itself."""
+    named = variables([axis.to_hist() for axis in grid_of(spectrum).variables])
+    names = " and ".join(named[at].name for at in spectrum._view.undivided)
+    return [f"Each bin of {names} is normalized to its own total."] * bool(names)
 
 
 def labelled(matrix: Array, labels: Sequence[str | int], name: str) -> xr.DataArray:
@@ -228,5 +288,10 @@ def labelled(matrix: Array, labels: Sequence[str | int], name: str) -> xr.DataAr
 def grand_matrix(covariance: Array, sizes: Sequence[int]) -> xr.DataArray:
     """The covariance of several spectra's bins in turn, with each bin's spectrum beside it."""
     owner = np.repeat(np.arange(len(sizes)), sizes)
-    matrix = labelled(covariance, range(len(owner)), "covariance")
-    return matrix.assign_coords(row_spectrum=("row", owner), column_spectrum=("column", owner))
+    bins = np.concatenate([np.arange(size) for size in sizes])
+    coords = {
+        f"{dim}_{name}": (dim, values)
+        for dim in ("row", "column")
+        for name, values in (("spectrum", owner), ("bin", bins))
+    }
+    return labelled(covariance, range(len(owner)), "covariance").assign_coords(coords)

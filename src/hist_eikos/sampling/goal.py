@@ -6,7 +6,7 @@ import numpy as np
 
 from hist_eikos._types import Array
 from hist_eikos.errors import listed
-from hist_eikos.model.posterior import Posterior, Target
+from hist_eikos.posterior.posterior import Posterior
 from hist_eikos.sampling.convergence import Convergence
 
 _APART = 0.3  # the share of a mode indicator's variance that lies between chains
@@ -30,7 +30,7 @@ def shortfall(convergence: Convergence, goal: Goal) -> float:
 
 
 def find_faults(
-    posterior: Target, draws: Array, convergence: Convergence, goal: Goal
+    posterior: Posterior, draws: Array, convergence: Convergence, goal: Goal
 ) -> tuple[str, ...]:
     """Every reason not to trust the draws."""
     faults = []
@@ -52,7 +52,7 @@ def find_faults(
         faults.append(f"R-hat is {rhat.max():.3f}, above {goal.rhat}, for {worst(rhat, failing)}.")
     if stuck := np.count_nonzero(convergence.stuck):
         faults.append(f"{stuck} of {draws.shape[1]} walkers are stuck: they hardly move.")
-    if isinstance(posterior, Posterior) and posterior.penalty is not None:
+    if posterior.penalty is not None:
         share = posterior.sides(draws).mean(axis=0)
         overall = share.mean(axis=0)
         if (share.var(axis=0) > _APART * overall * (1 - overall)).any():

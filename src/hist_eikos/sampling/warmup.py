@@ -6,7 +6,7 @@ import numpy as np
 
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
-from hist_eikos.model.posterior import Posterior
+from hist_eikos.posterior.posterior import Posterior
 from hist_eikos.transport.cube import Cube, Map, to_normals
 from hist_eikos.transport.weights import acceptance, tempered_weights
 
@@ -61,12 +61,7 @@ class Pool:
         self.position = rng.random((size, cube.size))
         batches = np.array_split(self.position, max(1, size // _BATCH))
         log_weight = np.concatenate([cube(batch)[0] for batch in batches])
-        if not np.isfinite(log_weight).any():
-            raise InputError(
-                "No yields and nuisances were found for which every predicted count is positive. "
-                "Check background for negative bins, and the bounds of prior and the values in "
-                "fixed against the data."
-            )
+        require_allowed(bool(np.isfinite(log_weight).any()))
         self.acceptance, self.weights = acceptance(log_weight), tempered_weights(log_weight)
 
     def starts(self, walkers: int, rng: np.random.Generator) -> Array:
@@ -74,11 +69,21 @@ class Pool:
         return self.position[rng.choice(len(self.position), walkers, p=self.weights)]
 
 
+def require_allowed(is_found: bool) -> None:
+    """Refuse a fit that has no point from which to start."""
+    if not is_found:
+        raise InputError(
+            "No yields and nuisances were found for which every predicted count is positive. "
+            "Check background for negative bins, and the bounds of prior and the values in "
+            "fixed against the data."
+        )
+
+
 def warm_up(cube: Cube, rng: np.random.Generator) -> Pool:
     """A pool under the best map found."""
     best, zeros = Pool(cube, _FIRST_POOL, rng), np.zeros(cube.size)
     skewed, is_large = Skewed(cube.transport, zeros, zeros + 1, zeros), cube.size > _LARGE
-    if is_large and isinstance(cube.posterior, Posterior):
+    if is_large:
         bent = replace(skewed, bend=_poisson_bends(cube, cube.posterior))
         if (
             pool := Pool(replace(cube, transport=bent), _FIRST_POOL, rng)

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hist_eikos._arguments import whole_number
+from hist_eikos._linalg import ratio
 from hist_eikos._report import Blocks, Report, Table
 from hist_eikos._types import Array, Histogram
 from hist_eikos.fit.options import Seed, read_seed
-from hist_eikos.inputs.arrays import ratio
-from hist_eikos.model.goodness import Agreement
-from hist_eikos.model.least_squares import LeastSquares, systematics_of
-from hist_eikos.model.posterior import Posterior
-from hist_eikos.model.record import Record
+from hist_eikos.posterior.posterior import Posterior
+from hist_eikos.posterior.record import Record
+from hist_eikos.propagation.goodness import Agreement
+from hist_eikos.propagation.least_squares import LeastSquares, systematics_of
+from hist_eikos.results.chi_square import ChiSquare
 from hist_eikos.results.result import Result, binning_of, observable_of, record_of
-from hist_eikos.results.spectrum import ChiSquare
 
-_MOST_TOYS = 10_000_000
+_MOST_TOYS = 100_000_000
 _LEAST_PVALUE = 0.05
 
 
@@ -118,7 +118,7 @@ def bottom_line(result: Result, truth: Histogram) -> BottomLine:
     free = ~model.constrained
     free[model.yields] = ~tested[filled]
     variance = np.maximum(record.mean_counts, 1e-300)
-    kink_fit = _kink_fit(model.pack(record.draws)[:, posterior.kinked])
+    kink_fit = _kink_fit(record.theta[:, posterior.kinked])
     offset, shifts = systematics_of(posterior, model.constrained, kink_fit)
     squares = LeastSquares(posterior.linear[:, free], shifts, variance, posterior.lower[free] < 0)
     folded = posterior.linear[:, model.yields] @ (yields[filled] / model.trial[filled])
@@ -135,9 +135,13 @@ def bottom_line(result: Result, truth: Histogram) -> BottomLine:
 def _in_true_yields(record: Record) -> Posterior:
     """The counts as a function of the true yields, with the efficiencies linearized at the fit."""
     model, posterior, nuisances = record.model, record.model.posterior, record.draws.nuisances
-    up, down = model.shifts.log_factors[:, :, model.sampled]
+    up, down = model.linear.log_factors[:, :, model.sampled]
     odd, even = (up - down) / 2, (up + down) / 2
-    means, sizes, floating = nuisances.mean(axis=0), np.abs(nuisances).mean(axis=0), model.floating
+    means, sizes, floating = (
+        nuisances.mean(axis=0),
+        model.linear.sizes(nuisances).mean(axis=0),
+        model.floating,
+    )
     linear, kink = posterior.linear.copy(), np.zeros((len(posterior.counts), posterior.size))
     linear[:, model.yields] *= np.exp(means @ odd + sizes @ even)
     ratios = record.draws.yields.mean(axis=0)[model.sampled] / model.trial[model.sampled]

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from hist_eikos._arguments import number
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
+from hist_eikos.bins.grid import Grid
 from hist_eikos.channel.channel import Channel, arrays_of
 from hist_eikos.channel.resolution import membership
 from hist_eikos.errors import InputError
-from hist_eikos.inputs.arrays import ChannelArrays, ratio
-from hist_eikos.model.folding import folding_matrix
+from hist_eikos.inputs.arrays import ChannelArrays
+from hist_eikos.prediction.folding import folding_matrix
 
 # How much migration may raise an error over that of a bin on its own; each is tried in turn.
 _ALLOWANCES = np.geomspace(1, 30, 70)
@@ -32,9 +34,9 @@ def suggest_binning(channel: Channel, purity: float = 0.5, precision: float = 0.
         raise InputError(f"purity must be a fraction, such as 0.5; got {purity!r}.")
     precision = number(precision, "precision", above=0)
     arrays, *others = arrays_of(channel)
-    axes = arrays.truth_axes
+    axes = Grid(arrays.truth_axes).variables
     members = membership(arrays) if axes else None
-    if others or members is None or len(axes) != 1 or axes[0].kind == "category" or axes[0].slices:
+    if others or members is None or len(axes) != 1 or axes[0].kind == "category":
         raise InputError(
             "channel must be one channel with one truth axis, and a reco axis in the same "
             "variable. For several axes, suggest edges for each from its projection."

@@ -7,19 +7,22 @@ from typing import Any, Unpack
 import hist
 import numpy as np
 
+from hist_eikos._linalg import covariance, ratio
 from hist_eikos._report import Blocks, Report
 from hist_eikos._types import Array, Histogram
 from hist_eikos.channel.channel import Channels
-from hist_eikos.errors import InputError
+from hist_eikos.errors import InputError, unknown_name
 from hist_eikos.fit.options import FitOptions, read_truth, set_up
-from hist_eikos.fit.passes import fit
+from hist_eikos.fit.run import fit
 from hist_eikos.histograms.alignment import aligned
 from hist_eikos.histograms.axes import to_hist
 from hist_eikos.histograms.reading import read
-from hist_eikos.inputs.arrays import ChannelArrays, ratio
-from hist_eikos.model.setup import Setup
-from hist_eikos.results.result import Result, observable_of
+from hist_eikos.inputs.arrays import ChannelArrays
+from hist_eikos.posterior.setup import Setup
+from hist_eikos.results.chi_square import chi_square
+from hist_eikos.results.result import Result, observable_of, record_of
 from hist_eikos.results.tables import histogram_table
+from hist_eikos.studies.observables import joined_axes
 
 _LEAST_PVALUE = 0.05
 
@@ -27,6 +30,9 @@ _LEAST_PVALUE = 0.05
 @dataclass(frozen=True, repr=False, eq=False)
 class TruthTest(Report):
     """An unfolded simulation against its own truth.
+
+    Several observables lie end to end in the histograms, and share one chi-square.
+    ``test["pt"]`` is one observable's part, on its own axes.
 
     Attributes:
         kind: ``"Closure"`` or ``"Stress"``.
@@ -46,17 +52,35 @@ class TruthTest(Report):
     truth: hist.Hist[Any]
     result: Result
 
+    def __getitem__(self, observable: str) -> "TruthTest":
+        if observable not in self.observables:
+            raise unknown_name("test", "observable", observable, self.observables)
+        if len(self.observables) == 1:
+            return self
+        part = self.result[observable]
+        return _compared(self.kind, part, self.truth.values()[observable_of(part).bins])
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        """The names of the observables; none if the channels named none."""
+        return self.result.observables
+
     @property
     def passed(self) -> bool:
         """Whether the fit converged and the p-value is above 0.05."""
         return self.result.diagnostics.converged and self.pvalue > _LEAST_PVALUE
 
     def _blocks(self) -> Blocks:
+        tables: Blocks = []
+        for part in [self[name] for name in self.observables] or [self]:
+            observable = observable_of(part.result)
+            tables += [f"Observable {observable.name}"] * (len(self.observables) > 1)
+            tables.append(histogram_table(observable.axes, {"unfolded / truth": part.ratio}))
         return [
             f"{self.kind} test {'passed' if self.passed else 'FAILED'}: chi-square "
             f"{self.chi2:.2f} for {self.ndof} degrees of freedom, p = {self.pvalue:.3g}",
             *self.result.diagnostics._blocks(),
-            histogram_table(observable_of(self.result).axes, {"unfolded / truth": self.ratio}),
+            *tables,
         ]
 
 
@@ -86,16 +110,19 @@ def stress_test(
 
     Args:
         channel: The nominal inputs.
-        truth: The other model's truth-level yields.
+        truth: The other model's truth-level yields; for several observables, a dict of them.
         reco: Its reco-level signal, to which the channel's background is added. For several
-            channels, a list with one histogram for each that has a response.
+            channels, a list with one histogram for each that has a response and is fitted.
     """
     setup = set_up(channel, **options)
     channels = setup.combination.channels
     given = list(reco) if isinstance(reco, list) else [reco]
-    if len(given) != (needed := sum(bool(c.truth_axes) for c in channels)):
-        raise InputError(f"reco must be a list of {needed}: one histogram for each signal channel.")
-    parts = [_read_reco(given.pop(0), c) if c.truth_axes else c.signal.reco for c in channels]
+    signal = [c for c in channels if c.truth_axes and not c.is_validation]
+    if len(given) != len(signal):
+        raise InputError(
+            f"reco must be a list of {len(signal)}: one histogram for each fitted signal channel."
+        )
+    parts = [_read_reco(given.pop(0), c) if c in signal else c.signal.reco for c in channels]
     return _test(
         "Stress", setup, np.concatenate(parts), read_truth(truth, "truth", setup.combination)
     )
@@ -119,11 +146,19 @@ def _read_reco(reco: Histogram, channel: ChannelArrays) -> Array:
 
 
 def _test(kind: str, setup: Setup, signal: Array, truth: Array) -> TruthTest:
-    axes = setup.combination.only_observable(f"A {kind.lower()} test").axes
-    result = fit(setup.with_data(signal + setup.combination.background))
-    draws = ratio(result.yields.draws.reshape(-1, len(truth)), truth)
+    return _compared(kind, fit(setup.with_data(signal + setup.combination.background)), truth)
+
+
+def _compared(kind: str, result: Result, truth: Array) -> TruthTest:
+    if len(result.observables) > 1:
+        record = record_of(result)
+        axes, yields = joined_axes(record.model.combination.observables), record.draws.yields
+        test = chi_square(yields.mean(axis=0), covariance(yields), truth, np.zeros((0, len(truth))))
+    else:
+        axes, yields = observable_of(result).axes, result.yields.draws.reshape(-1, len(truth))
+        test = result.yields.chi2(truth)
+    draws = ratio(yields, truth)
     quotient = to_hist(axes, draws.mean(axis=0), draws.var(axis=0, ddof=1))
-    test = result.yields.chi2(truth)
     return TruthTest(
         kind, quotient, test.chi2, test.ndof, test.pvalue, to_hist(axes, truth), result
     )

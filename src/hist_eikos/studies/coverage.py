@@ -9,22 +9,22 @@ import numpy as np
 from scipy.special import bdtr, stdtrit
 
 from hist_eikos._arguments import tails, whole_number
+from hist_eikos._linalg import ratio
 from hist_eikos._progress import progress_bar
-from hist_eikos._report import Blocks, Report, rounded
+from hist_eikos._report import Blocks, Report, Table, rounded
 from hist_eikos._types import Array, Histogram
 from hist_eikos.channel.channel import Channels
-from hist_eikos.errors import ConvergenceWarning, InputError, listed, warn
+from hist_eikos.errors import ConvergenceWarning, InputError, listed, unknown_name, warn
 from hist_eikos.fit.options import FitOptions, read_truth, set_up
-from hist_eikos.fit.passes import run_passes
-from hist_eikos.histograms.axes import Axes, to_hist
-from hist_eikos.inputs.arrays import ratio
-from hist_eikos.model.model import Draws, Model
-from hist_eikos.model.setup import Setup
-from hist_eikos.results.quantities import draw_nuisances
+from hist_eikos.fit.run import run_passes
+from hist_eikos.histograms.axes import to_hist
+from hist_eikos.posterior.setup import Setup
 from hist_eikos.results.spectrum import ONE_SIGMA
 from hist_eikos.results.tables import histogram_table
 from hist_eikos.sampling.isolation import single_threaded
 from hist_eikos.studies.closure import require_truth
+from hist_eikos.studies.nature import Nature
+from hist_eikos.studies.observables import Observables, joined_axes
 
 _TOY_ESS = 1000  # its noise adds 0.05% to a pull's width
 _MOST_TOYS = 100_000  # give a coverage to 0.15%
@@ -46,18 +46,34 @@ class Coverage(Report):
     """How the results of toys scatter around their truth.
 
     Each histogram is on the truth axes, with its error from the number of toys as the variance.
+    Several observables lie end to end in them, and share one verdict. ``study["pt"]`` is one
+    observable's part, on its own axes and with its own inclusive cross-section.
 
     Attributes:
         toys: The number of toys run.
         failed: How many of them did not converge. Those are left out of all figures.
     """
 
-    def __init__(self, axes: Axes, truth: Array, toys: int, outcomes: Array) -> None:
-        # Every array has the inclusive cross-section as one more bin.
-        self._axes, self._truth = axes, np.append(truth, truth.sum())
+    def __init__(self, observables: Observables, truth: Array, toys: int, outcomes: Array) -> None:
+        # Every array ends in each observable's inclusive cross-section.
+        self._observables, self._outcomes = observables, outcomes
+        self._truth, self._size = _with_totals(truth, observables), len(truth)
         self._mean, self._error, self._rank = outcomes.transpose(1, 0, 2)
         self._count = len(outcomes)
         self.toys, self.failed = toys, toys - len(outcomes)
+
+    def __getitem__(self, observable: str) -> "Coverage":
+        if observable not in self.observables:
+            raise unknown_name("study", "observable", observable, self.observables)
+        own, total = self._observables[observable], self._size + self.observables.index(observable)
+        alone = replace(own, bins=slice(0, own.bins.stop - own.bins.start))
+        outcomes = self._outcomes[..., np.r_[own.bins, total]]
+        return Coverage({observable: alone}, self._truth[own.bins], self.toys, outcomes)
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        """The names of the observables; none if the channels named none."""
+        return tuple(name for name in self._observables if name is not None)
 
     @property
     def bias(self) -> hist.Hist[Any]:
@@ -81,11 +97,11 @@ class Coverage(Report):
     @property
     def inclusive_pull(self) -> float:
         """The mean pull of the inclusive cross-section."""
-        return float(self._average(self._pulls())[0][-1])
+        return self._inclusive(self._average(self._pulls()))
 
     def inclusive_covered(self, level: float = ONE_SIGMA) -> float:
         """The share of toys whose interval holds the inclusive cross-section."""
-        return float(self._shares(level)[0][-1])
+        return self._inclusive(self._shares(level))
 
     @property
     def passed(self) -> bool:
@@ -103,7 +119,12 @@ class Coverage(Report):
             "undercoverage": chances.min(axis=0) <= _FALSE_ALARM / chances.size,
             "a bias": np.abs(mean) > np.maximum(limit * np.sqrt(variance), _LEAST_BIAS),
         }
-        names = np.array([*(f"bin {at}" for at in range(len(mean) - 1)), "the inclusive one"])
+        bins, totals = list[str](), list[str]()
+        for name, own in self._observables.items():
+            whose = f" of {name}" * (len(self._observables) > 1)
+            bins += [f"bin {at}{whose}" for at in range(own.bins.stop - own.bins.start)]
+            totals.append(f"the inclusive one{whose}")
+        names = np.array(bins + totals)
         faults = [
             f"{fault} in {listed(names[bad].tolist())}"
             for fault, bad in failing.items()
@@ -132,6 +153,8 @@ class Coverage(Report):
     def _widths(self) -> _Figure:
         squares, noise = self._average(np.square(self._pulls() - self._average(self._pulls())[0]))
         variance = squares * self._count / max(self._count - 1, 1)
+        # The mean's own scatter, which is all that two toys can show.
+        noise = noise + 2 * variance**2 / max(self._count * (self._count - 1), 1)
         return np.sqrt(variance), ratio(noise, 4 * variance)
 
     def _average(self, values: Array) -> _Figure:
@@ -141,24 +164,40 @@ class Coverage(Report):
         return values.mean(axis=0), values.var(axis=0, ddof=1) / self._count
 
     def _binned(self, figure: _Figure) -> hist.Hist[Any]:
-        return to_hist(self._axes, figure[0][:-1], figure[1][:-1])
+        return to_hist(joined_axes(self._observables), *(part[: self._size] for part in figure))
+
+    def _inclusive(self, figure: _Figure) -> float:
+        if len(self._observables) > 1:
+            raise InputError(
+                "Each observable has its own inclusive cross-section. Choose one, as in "
+                f"study[{self.observables[0]!r}]."
+            )
+        return float(figure[0][-1])
 
     def _blocks(self) -> Blocks:
+        blocks: Blocks = [
+            f"Coverage test {'passed' if self.passed else 'FAILED'}: {self.toys} toys, of which "
+            f"{self.failed} did not converge{''.join(f'; {fault}' for fault in self._faults())}"
+        ]
+        if len(self._observables) == 1:
+            return [*blocks, self._table()]
+        for name in self.observables:
+            blocks += [f"Observable {name}", self[name]._table()]
+        return blocks
+
+    def _table(self) -> Table:
         figures = {"relative bias": self._biases(), "pull mean": self._average(self._pulls())}
         figures["pull width"] = self._widths()
         figures |= {f"covered at {level:.0%}": self._shares(level) for level in _LEVELS}
-        table = histogram_table(
-            self._axes, {k: self._binned(figure) for k, figure in figures.items()}
-        )
-        total = [
-            "inclusive",
-            *(rounded(v[-1], np.sqrt(variance[-1])) for v, variance in figures.values()),
-        ]
-        return [
-            f"Coverage test {'passed' if self.passed else 'FAILED'}: {self.toys} toys, of which "
-            f"{self.failed} did not converge{''.join(f'; {fault}' for fault in self._faults())}",
-            replace(table, rows=[*table.rows, total]),
-        ]
+        columns = {heading: self._binned(figure) for heading, figure in figures.items()}
+        table = histogram_table(joined_axes(self._observables), columns)
+        total = [rounded(v[-1], np.sqrt(variance[-1])) for v, variance in figures.values()]
+        return replace(table, rows=[*table.rows, ["inclusive", *total]])
+
+
+def _with_totals(yields: Array, observables: Observables) -> Array:
+    totals = [yields[..., own.bins].sum(axis=-1, keepdims=True) for own in observables.values()]
+    return np.concatenate([yields, *totals], axis=-1)
 
 
 def coverage(
@@ -171,14 +210,17 @@ def coverage(
 ) -> Coverage:
     """Fit toy data, and count how often the intervals hold the truth.
 
-    Each toy draws the nuisances from their priors, the simulation's statistical shifts, and
-    then the counts. Takes the options of :func:`unfold`, with ``ess=1000`` by default.
+    Each toy draws the nuisances from their priors, one of several ways to interpolate between
+    their variations, the simulation's statistical shifts, and then the counts. So it does not
+    come from the linear model that fits it. Takes the options of :func:`unfold`, with
+    ``ess=1000`` by default.
 
     Args:
         channel: The inputs. Of the data, only their weights or covariance are used.
         toys: The number of toys.
         truth: The true yields; by default the simulation's. A prior or a regularization shows its
-            bias only around a truth that differs from the simulation.
+            bias only around a truth that differs from the simulation. A dict by observable,
+            if there are several.
         executor: A ``concurrent.futures`` executor or a ``dask.distributed`` client. The result
             for a seed is the same with any, or none. Each toy uses one core.
     """
@@ -189,7 +231,6 @@ def coverage(
         )
     options.setdefault("ess", _TOY_ESS)
     setup = set_up(channel, **options)
-    axes = setup.combination.only_observable("coverage").axes
     if truth is None:
         require_truth(setup, "coverage")
     yields = (
@@ -214,7 +255,9 @@ def coverage(
         for future in futures:
             if not future.done():
                 future.cancel()
-    study = Coverage(axes, yields, toys, np.reshape(outcomes, (len(outcomes), 3, len(yields) + 1)))
+    observables = setup.combination.observables
+    shape = len(outcomes), 3, len(yields) + len(observables)
+    study = Coverage(observables, yields, toys, np.reshape(outcomes, shape))
     if study.failed:
         warn(
             f"{study.failed} of {toys} toys did not converge, and are left out. Raise max_steps.",
@@ -231,21 +274,19 @@ class _Toys:
 
     def __call__(self, numbers: Sequence[int]) -> list[Array]:
         """For each toy that converged: every bin's mean, error, and share of draws below truth."""
-        setup = self._setup
+        setup, observables = self._setup, self._setup.combination.observables
         outcomes = []
         with single_threaded():
-            model = Model(setup, self._truth)
+            nature = Nature(setup, self._truth)
             for number in numbers:
                 rng = np.random.default_rng([setup.options.seed, number])
-                shifts = rng.standard_normal((model.simulation.shape[1],))
-                mean = model.predict(Draws(self._truth, draw_nuisances(model, 1, rng)[0], shifts))
+                mean = nature.expected(rng)
                 toy = setup.with_data(setup.combination.likelihood.draw(mean, rng))
                 options = replace(toy.options, seed=int(rng.integers(2**63)))
                 record, _, faults, _ = run_passes(replace(toy, options=options))
                 if not faults:
-                    draws = record.draws.yields
-                    draws = np.column_stack([draws, draws.sum(axis=1)])
-                    rank = (draws < np.append(self._truth, self._truth.sum())).mean(axis=0)
+                    draws = _with_totals(record.draws.yields, observables)
+                    rank = (draws < _with_totals(self._truth, observables)).mean(axis=0)
                     spread = (draws - draws[0]).std(axis=0)  # exactly zero in a held bin
                     outcomes.append(np.array([draws.mean(axis=0), spread, rank]))
         return outcomes

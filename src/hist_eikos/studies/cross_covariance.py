@@ -1,23 +1,23 @@
 """The covariance between separate fits to the same events, without refitting."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hist_eikos import _linalg
 from hist_eikos._arguments import one_of
+from hist_eikos._linalg import ratio
 from hist_eikos._types import Array
 from hist_eikos.errors import InputError
-from hist_eikos.inputs.arrays import Component, ratio
-from hist_eikos.model import linear
-from hist_eikos.model.covariances import covariances
-from hist_eikos.model.model import Model
-from hist_eikos.model.record import Record
-from hist_eikos.model.sharing import with_shared_components
+from hist_eikos.posterior.record import Record
+from hist_eikos.posterior.slopes import prior_weights
+from hist_eikos.propagation.covariances import covariances
 from hist_eikos.results.inclusive import Inclusive
 from hist_eikos.results.spectrum import Spectrum, grand_matrix
-from hist_eikos.studies.events_in_common import Blocks, from_overlaps, from_replicas
+from hist_eikos.studies.overlaps import Blocks, from_overlaps
+from hist_eikos.studies.replicas import from_replicas
+from hist_eikos.studies.shared_priors import causes_of
 
 _MOST_GAIN = 100.0  # a direction that the data barely move says nothing of the simulation's
 _IMPOSSIBLE = -0.05  # an eigenvalue of the counts' correlations that no rounding explains
@@ -36,8 +36,9 @@ def cross_covariance(
     Args:
         spectra: Two or more, such as ``result.absolute`` or ``result.inclusive``.
         overlap: The data, binned in the reco variables of all fits, in their order. Or a dict of
-            such histograms for each pair, as in ``{(0, 1): ..., (0, 2): ..., (1, 2): ...}``. It
-            can also follow the spectra, without a keyword.
+            such histograms for each pair, as in ``{(0, 1): ..., (0, 2): ..., (1, 2): ...}``. Or a
+            :class:`Covariance` of all the fits' data, end to end. It can also follow the spectra,
+            without a keyword. For weighted data a histogram needs Weight storage.
         replicas: In place of ``overlap``, bootstrap replicas of each spectrum's data: a list of
             histograms, a histogram with one more axis, or an array with a row per replica.
         smoothing_error: Whether the blocks keep the error that smoothing adds, as independent
@@ -83,7 +84,7 @@ def cross_covariance(
     ]
     sizes = [part.shape[1] for part in columns]
     order = np.argsort(np.argsort(np.repeat(owners, sizes), kind="stable"))
-    own = [linear.covariance(part) for part in draws]
+    own = [_linalg.covariance(part) for part in draws]
     pieces = _pieces(records, draws, own, shared)
     blocks = [[first.T @ second for second in pieces] for first in pieces]
     for at, block in enumerate(own if smoothing_error else []):
@@ -95,49 +96,33 @@ def _pieces(
     records: list[Record], draws: list[Array], own: list[Array], shared: Blocks
 ) -> list[Array]:
     """How each fit's means move with independent causes: the counts, and the nuisances' priors."""
-    with_shared_components(
-        [c for record in records for c in record.model.combination.channels]
-    )  # refuses sets that differ
-    causes = [_causes(record.model) for record in records]
+    causes = causes_of([record.model for record in records])
     names = list(dict.fromkeys(name for own in causes for name in own))
     found = [covariances(record, part) for record, part in zip(records, draws, strict=True)]
     own_data = [
-        np.maximum(f.count_variances, r.model.posterior.counts)
+        np.maximum(f.count_variances, r.model.combination.likelihood.counts)
         for f, r in zip(found, records, strict=True)
     ]
     roots = np.split(_data_root(records, own_data, shared), np.cumsum([*map(len, own_data)])[:-1])
     pieces = []
-    for record, fit, root, own_causes in zip(records, found, roots, causes, strict=True):
+    for record, fit, root, own_causes, block in zip(
+        records, found, roots, causes, own, strict=True
+    ):
         model = record.model
-        impacts = fit.with_parameters * linear.prior_weights(model.posterior)[:, None]
+        impacts = fit.with_parameters * prior_weights(model.posterior)[:, None]
         idle = np.zeros(model.floating.sum())
         mixing = np.reshape([own_causes.get(name, idle) for name in names], (len(names), len(idle)))
         by_priors = mixing @ impacts[model.nuisances]
         by_data = root.T @ fit.with_counts
-        if (simulation := impacts[model.mc_stat]).any():
+        if (simulation := fit.by_simulation).any():
             by_data = _rescaled(
                 by_data, by_data.T @ by_data + simulation.T @ simulation, _MOST_GAIN
             )
-        pieces.append(np.vstack([by_data, by_priors]))
+        # These parts are free of the draws' noise, which the fit's own block has.
+        noise = np.sqrt(ratio(block.diagonal(), fit.variance.clip(0), 1.0))
+        pieces.append(np.vstack([by_data, by_priors]) * noise)
     # Noise can make the parts explain a little more than the whole.
     return [_rescaled(piece, block, 1) for piece, block in zip(pieces, own, strict=True)]
-
-
-def _causes(model: Model) -> dict[tuple[str, int], Array]:
-    """The independent priors behind the floating nuisances, each with its share in those.
-
-    An ensemble's nuisances are each fit's own mixtures, so it is its members that fits share.
-    """
-    items = {name: item for c in model.combination.channels for name, item in c.nuisances.items()}
-    names = model.posterior.names[model.nuisances]
-    causes: dict[tuple[str, int], Array] = defaultdict(lambda: np.zeros(len(names)))
-    for at, name in enumerate(names):
-        if isinstance(item := items[name], Component) and item.members:
-            for member, loading in enumerate(item.loadings):
-                causes[item.source, member][at] = loading
-        else:
-            causes[name, 0][at] = 1
-    return causes
 
 
 def _data_root(records: list[Record], own: list[Array], shared: Blocks) -> Array:
@@ -167,7 +152,7 @@ def _rescaled(factors: Array, covariance: Array, gain: float) -> Array:
     """The factors times ``gain``, but in no direction more than gives the covariance."""
     width = np.sqrt(covariance.diagonal())
     values, vectors = np.linalg.eigh(
-        linear.correlation(covariance) * np.outer(width > 0, width > 0)
+        _linalg.correlation(covariance) * np.outer(width > 0, width > 0)
     )
     kept = values > _RANK * values[-1]
     root = vectors[:, kept] * np.sqrt(values[kept])

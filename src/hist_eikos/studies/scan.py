@@ -6,23 +6,24 @@ from typing import Unpack
 
 import numpy as np
 
+from hist_eikos import _linalg
 from hist_eikos._arguments import number
 from hist_eikos._progress import progress_bar
 from hist_eikos._report import Blocks, Report, Table
 from hist_eikos._types import Array, Histogram
+from hist_eikos.bins.neighbours import second_differences
 from hist_eikos.channel.channel import Channels, arrays_of
 from hist_eikos.errors import ConvergenceWarning, InputError, listed, warn
 from hist_eikos.fit.options import FitOptions, read_truth, set_up
-from hist_eikos.fit.passes import run_passes
-from hist_eikos.fit.smooth import smooth_trial
-from hist_eikos.model import linear
-from hist_eikos.model.combination import Combination
-from hist_eikos.model.model import Model
-from hist_eikos.model.priors import SmoothPrior
-from hist_eikos.model.record import Record
-from hist_eikos.model.regularization import Tikhonov, second_differences
-from hist_eikos.model.setup import Setup
-from hist_eikos.model.smoothness import smoothness_of
+from hist_eikos.fit.run import run_passes
+from hist_eikos.fit.smooth import smooth_estimate
+from hist_eikos.posterior.model import Model
+from hist_eikos.posterior.record import Record
+from hist_eikos.posterior.setup import Setup
+from hist_eikos.posterior.slopes import information
+from hist_eikos.prediction.combination import Combination
+from hist_eikos.priors.smooth import SmoothPrior
+from hist_eikos.priors.tikhonov import Tikhonov
 from hist_eikos.sampling.isolation import single_threaded
 
 _MOST_BIAS = 0.5  # of the error: a 68% interval then still covers 62%
@@ -128,8 +129,8 @@ def _default_strengths(setup: Setup) -> Array:
     """A strength acts on a pattern of curvature once it nears the inverse of its variance."""
     model, combination = Model(setup, setup.start), setup.combination
     posterior, bins = model.posterior, model.yields
-    precision = linear.information(posterior, posterior.counts + 1, np.zeros(len(posterior.kinked)))
-    covariance = linear.covariance_of(
+    precision = information(posterior, posterior.counts + 1, np.zeros(len(posterior.kinked)))
+    covariance = _linalg.covariance_of(
         precision + posterior.prior_matrix() + np.eye(len(precision)) / _LOOSEST
     )
     differences = second_differences(combination.neighbours(), len(setup.start))[:, model.sampled]
@@ -140,20 +141,21 @@ def _default_strengths(setup: Setup) -> Array:
 
 def _estimate(setup: Setup) -> Array:
     """A spectrum with the structure that the data show, but not their noise."""
-    prior = SmoothPrior()
-    smooth = replace(setup, options=replace(setup.options, prior=prior, regularization=None))
+    smooth = replace(
+        setup, options=replace(setup.options, prior=SmoothPrior(), regularization=None)
+    )
     with single_threaded():
-        return smooth_trial(smooth, smoothness_of(smooth, prior), None, {})[0]
+        return smooth_estimate(smooth)
 
 
 def _figures(record: Record, truth: Array) -> tuple[float, float, float]:
     model, posterior, bins = record.model, record.model.posterior, record.model.yields
-    ratios = model.pack(record.draws)[:, bins]
-    mean, covariance = ratios.mean(axis=0), linear.covariance(ratios)
+    ratios = record.theta[:, bins]
+    mean, covariance = ratios.mean(axis=0), _linalg.covariance(ratios)
     error = np.sqrt(covariance.diagonal())
-    precision = linear.information(posterior, record.mean_counts, record.mean_signs)
-    unbounded = linear.covariance_of(precision + posterior.prior_matrix())[bins, bins]
-    inflation = linear.covariance_of(linear.correlation(unbounded)).diagonal()
+    precision = information(posterior, record.mean_counts, record.mean_signs)
+    unbounded = _linalg.covariance_of(precision + posterior.prior_matrix())[bins, bins]
+    inflation = _linalg.covariance_of(_linalg.correlation(unbounded)).diagonal()
     smoothing = posterior.smoothing[:, bins]
     roughness = (
         smoothing @ (truth[model.sampled] / model.trial[model.sampled]) + posterior.smoothing_offset

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hist_eikos._types import Array
-from hist_eikos.model.posterior import Target
+from hist_eikos.posterior.posterior import Posterior
 
 # Takes rows of (near) standard normals; gives parameters and the log Jacobian.
 Map = Callable[[Array], tuple[Array, Array]]
@@ -41,7 +41,7 @@ def _table(cells: int) -> _Table:
 class Cube:
     """``log p - log q`` as a function of the position in the cube."""
 
-    posterior: Target
+    posterior: Posterior
     transport: Map
     size: int  # of the cube; a mixture has one dimension more than the posterior
 
@@ -52,6 +52,13 @@ class Cube:
             theta, log_stretch = self.transport(normals)
             log_density = self.posterior.log_density(theta) + log_jacobian + log_stretch
         return np.where(np.isfinite(log_density), log_density, -np.inf), theta
+
+    def central_counts(self) -> Array:
+        """The expected counts at the middle of the map."""
+        with np.errstate(all="ignore"):
+            theta = self.transport(np.zeros((1, self.size)))[0]
+        counts: Array = self.posterior.mean(theta)[0].clip(0)
+        return counts
 
 
 def to_normals(position: Array) -> tuple[Array, Array]:

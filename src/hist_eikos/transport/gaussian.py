@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from hist_eikos._linalg import ABS_MEAN, ABS_VARIANCE, cholesky, inverse_root
 from hist_eikos._types import Array, Indices, Mask
-from hist_eikos.model.linear import ABS_MEAN, ABS_VARIANCE, cholesky, inverse_root
-from hist_eikos.model.posterior import Posterior
+from hist_eikos.posterior.posterior import Posterior
 from hist_eikos.transport.moments import SIDES, kink_moments, power_moments
 
 _ROUNDS = 60
@@ -197,7 +197,9 @@ def _is_exponential(posterior: Posterior) -> Mask:
     """
     shifts = np.hstack([posterior.linear[:, posterior.lower < 0], posterior.kink])
     # Nuisances that move a bin by under a third of an event, or of its background, miss the wall.
-    is_clear = 3 * np.linalg.norm(shifts, axis=1) < 1 + posterior.offset.clip(0)
+    # The empty bins themselves pull them towards it.
+    pulled = (shifts @ shifts[posterior.counts == 0].sum(axis=0)).clip(0)
+    is_clear = pulled + 3 * np.linalg.norm(shifts, axis=1) < 1 + posterior.offset.clip(0)
     may_be_negative = (posterior.lower < 0) & (posterior.prior_precision == 0)
     is_clear &= ~posterior.linear[:, may_be_negative].any(axis=1)
     is_exponential: Mask = (posterior.counts == 0) & is_clear

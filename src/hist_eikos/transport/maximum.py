@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hist_eikos._linalg import inverse_root
 from hist_eikos._types import Array
-from hist_eikos.model.linear import inverse_root, slopes_at
-from hist_eikos.model.posterior import Posterior
+from hist_eikos.posterior.posterior import Posterior
+from hist_eikos.posterior.slopes import slopes_at
 
 # What a prior that is not Gaussian subtracts: from a point and a softness for any kink of its own,
 # to its value, gradient and a positive curvature, in the first parameters.

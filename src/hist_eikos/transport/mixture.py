@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri, softmax
 
 from hist_eikos._types import Array, Indices, Mask
-from hist_eikos.model.posterior import Posterior
+from hist_eikos.posterior.posterior import Posterior
 from hist_eikos.transport.cube import Cube, Map
 from hist_eikos.transport.gaussian import Gaussian
 from hist_eikos.transport.poles import modes_of

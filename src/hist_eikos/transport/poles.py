@@ -8,9 +8,9 @@ from itertools import product
 
 import numpy as np
 
+from hist_eikos._linalg import cholesky
 from hist_eikos._types import Array
-from hist_eikos.model.linear import cholesky
-from hist_eikos.model.posterior import Penalty
+from hist_eikos.priors.regularization import Penalty
 from hist_eikos.transport.gaussian import Gaussian
 from hist_eikos.transport.weights import tempered_weights
 

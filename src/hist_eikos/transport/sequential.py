@@ -8,9 +8,9 @@ factor; the sites of later parameters look ahead to theirs.
 import numpy as np
 from scipy import linalg
 
+from hist_eikos._linalg import cholesky
 from hist_eikos._types import Array, Indices
-from hist_eikos.model.linear import cholesky
-from hist_eikos.model.posterior import Posterior
+from hist_eikos.posterior.posterior import Posterior
 from hist_eikos.transport.gaussian import Gaussian
 from hist_eikos.transport.moments import SIDES
 from hist_eikos.transport.stages import BoundedStage, KinkedStage, NormalStage, Stage

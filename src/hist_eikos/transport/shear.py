@@ -1,56 +1,60 @@
 """Bend a Gaussian in ``u`` along the curved valley that blurred data leave.
 
 The counts fix sums of yields, which are not linear in ``u``. A wiggle that they cannot see still
-raises those sums, so the well measured directions must give way. Each block of directions is moved
-by a function of the less measured blocks alone, which leaves the volume as it is.
+raises those sums, so the well measured directions must give way. Each stage is a Gauss-Newton step
+for all directions beyond a cut, from the normals before that cut alone. That leaves the volume as
+it is, and the best measured directions get the most steps.
 """
 
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from hist_eikos._types import Array, Indices
-from hist_eikos.model.linear import cholesky
-from hist_eikos.transport.laplace import Fit, noise_root, whiten
-from hist_eikos.transport.survey import Survey
+from hist_eikos._types import Array
+from hist_eikos.transport.cell_gaussians import PerCell
 
-_BLOCKS = (1, 10, 100, 1000, np.inf)  # of the data's precision over the prior's
-_MOST_VARIANCE = 1.0  # as in the fit
+_FLOOR = -40.0  # of the exponent, which keeps single precision clear of subnormal numbers
 
 
+def link(steps: Array, knee: Array) -> tuple[Array, Array]:
+    """The yields and their slopes, over those at the origin, for the sampler's guidance alone."""
+    slopes = np.exp(np.maximum(np.minimum(steps, knee), _FLOOR))
+    return slopes * (1 + np.maximum(steps - knee, 0)), slopes
+
+
+@dataclass(frozen=True, eq=False)
 class Shear:
-    """The directions come from the average covariance, and serve all cells."""
+    """The Gaussians take the link to be ``intercept + tangent * step``."""
 
-    def __init__(self, survey: Survey, fits: list[Fit], roots: Array) -> None:
-        self._smoothness = smoothness = survey.smoothness
-        average, prior_root = survey.average, cholesky(survey.covariance)
-        folding = whiten(noise_root(average.mean, survey.plain_spread), survey.laplace.folding)
-        design = folding * smoothness.slopes(average.state.u + average.state.lift) @ prior_root
-        strengths, vectors = np.linalg.eigh(design.T @ design)
-        directions, duals = prior_root @ vectors, np.linalg.solve(prior_root.T, vectors)
-        gains = folding.T @ (design @ vectors) / (1 + strengths)
-        self._centres = np.array([fit.state.u for fit in fits])
-        self._slopes = np.array([smoothness.slopes(fit.state.u + fit.state.lift) for fit in fits])
-        self._blocks = []
-        for low, high in pairwise(_BLOCKS):
-            before, block = strengths < low, (strengths >= low) & (strengths < high)
-            if before.any() and block.any():
-                projector = duals[:, before] @ directions[:, before].T
-                variances = np.array([np.square(projector.T @ root).sum(axis=1) for root in roots])
-                lifted = smoothness.yields(
-                    self._centres + np.minimum(variances, _MOST_VARIANCE) / 2
-                )
-                self._blocks.append((projector, lifted, gains[:, block], directions[:, block].T))
+    cuts: Sequence[int]
+    knee: Array
+    intercept: Array
+    tangent: Array
+    gain: Array  # the pull along each direction per excess of the link over that line
 
-    def __call__(self, steps: Array, picked: Indices) -> Array:
-        """Offsets from the picked cells' centres, bent."""
-        centres, slopes, bent = self._centres[picked], self._slopes[picked], steps.copy()
-        for projector, lifted, gain, directions in self._blocks:
-            earlier = bent @ projector
-            excess = (
-                self._smoothness.yields(centres + earlier)
-                - lifted[picked]
-                - slopes * (steps @ projector)
-            )
-            bent -= excess @ gain @ directions
-        return bent
+    def forward(
+        self, normals: Array, base: Array, roots: PerCell, widths: Array
+    ) -> tuple[Array, list[Array]]:
+        """The bent normals, whose steps add to ``base``, and what :meth:`backward` needs."""
+        bend, tape = np.zeros_like(normals), []
+        for cut in self.cuts:
+            bend[:, :cut] += normals[:, :cut]
+            steps = base + roots.times(bend)
+            bend[:, :cut] -= normals[:, :cut]
+            values, slopes = link(steps, self.knee)
+            excess = values - self.intercept - self.tangent * steps
+            bend[:, cut:] = -(excess @ self.gain[:, cut:]) * widths[:, cut:]
+            tape.append(self.tangent - slopes)
+        return normals + bend, tape
+
+    def backward(self, gradient: Array, tape: list[Array], roots: PerCell, widths: Array) -> Array:
+        """From the gradient by the bent normals to that by the given ones."""
+        of_bend = gradient.copy()
+        for cut, slopes in zip(reversed(self.cuts), reversed(tape), strict=True):
+            of_excess = (of_bend[:, cut:] * widths[:, cut:]) @ self.gain[:, cut:].T
+            earlier = roots.times(of_excess * slopes, transposed=True)
+            of_bend[:, cut:] = 0
+            of_bend += earlier
+            gradient[:, :cut] += earlier[:, :cut]
+        return gradient

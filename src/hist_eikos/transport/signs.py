@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, softmax
 
+from hist_eikos._linalg import ABS_MEAN, ABS_VARIANCE
 from hist_eikos._types import Array
-from hist_eikos.model.linear import ABS_MEAN, ABS_VARIANCE
 from hist_eikos.transport.moments import positive_moments
 
 # From a slope and a precision to a log mass, a mean and a variance.

@@ -1,125 +1,174 @@
-"""The map for ``SmoothPrior``: the awkward nuisances, a cell, ``u``, and the plain nuisances."""
+"""Coordinates in which the posterior under ``SmoothPrior`` is nearly a standard normal.
 
-from dataclasses import dataclass
+A *frame* is a cell and the awkward nuisances, which come from a cube. In a frame, normals give
+``u``, and more normals give the plain nuisances around their best values for those yields.
+"""
+
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
-from hist_eikos._types import Array
-from hist_eikos.model.linear import cholesky, inverse_root
-from hist_eikos.model.smooth_posterior import SmoothPosterior, per_cell
-from hist_eikos.transport.cube import Cube
-from hist_eikos.transport.laplace import Fit, noise_root, whiten
+from hist_eikos._linalg import inverse_root
+from hist_eikos._types import Array, Indices
+from hist_eikos.transport.cell_gaussians import CellGaussians, PerCell
+from hist_eikos.transport.cube import to_normals
 from hist_eikos.transport.mixture import cube_for
 from hist_eikos.transport.shear import Shear
 from hist_eikos.transport.survey import Survey
 
-_HEAVIEST = 0.6  # a tail of this weight grows as the normal to the power 2.2
-_EVEN_SHARE = 0.03  # of the picks go to all cells alike, should some be underrated
+_SHEARED = 3.0  # the least strength of a direction that gives way
+_MOST_FOR_SINGLE = 2e4  # a bin's signal over its error, up to which single precision can guide
+_LEAST_MEAN = 0.05  # of a count: a force that grew without limit would throw walkers far
+_TINY = 1e-18  # smaller entries would make slow, subnormal products
 
 
-def smooth_cube(survey: Survey, rng: np.random.Generator) -> tuple[SmoothPosterior, Cube]:
-    """The posterior over the cells that matter, and the same on a cube."""
-    cells, fits, weights = survey.fit_cells()
-    posterior = SmoothPosterior(survey.flat, survey.trial, survey.smoothness, cells)
-    awkward = cube_for(survey.awkward_posterior(), rng) if len(survey.awkward) else None
-    extra = 0 if awkward is None else awkward.size - len(survey.awkward)
-    weights = (1 - _EVEN_SHARE) * weights + _EVEN_SHARE / len(weights)
-    transport = SmoothMap(survey, posterior, fits, weights, awkward)
-    return posterior, Cube(posterior, transport, posterior.size + extra)
+class Frame(NamedTuple):
+    """One row per point."""
+
+    picked: Indices
+    position: Array  # in the awkward nuisances' cube
+    awkward: Array
+    pull: Array  # the normals by which the awkward nuisances move u
+    centre: Array  # the step at which the other normals are zero
+    excess: Array  # of the counts over all but the signal and the plain shifts, in errors
+    log_weight: Array
 
 
-@dataclass(frozen=True)
-class _Plain:
-    """The plain nuisances given the rest of the prediction, which is the same in every cell."""
+class Points(NamedTuple):
+    """One row per point."""
 
-    gain: Array
-    root: Array
+    frame: Frame
+    normals: Array
+    drift: Array  # the step that the idle normals give
+    log_density: Array
+    theta: Array
 
-    @classmethod
-    def of(cls, survey: Survey) -> "_Plain":
-        shifts, mean = survey.flat.linear[:, survey.plain], survey.average.mean
-        root = inverse_root((shifts.T / mean) @ shifts + np.eye(len(survey.plain)))
-        return cls(shifts / mean[:, None] @ root.T @ root, root)
+
+class Guide(NamedTuple):
+    """What the force needs. Counts are in errors, and yields over those at the origin."""
+
+    folding: Array
+    unabsorbed: Array  # what the plain nuisances leave of it
+    plain: Array  # the counts per plain normal
+    information: Array
+    slope: Array
+    counts: Array  # over their variances
+    inverse_errors: Array
+    least_residual: Array
 
 
 class SmoothMap:
-    """Its normals are in the order of the parameters. An extra one picks a region of the kinks."""
+    """The first normals are *idle*: the counts hardly feel them, so they need no force.
 
-    def __init__(
-        self,
-        survey: Survey,
-        posterior: SmoothPosterior,
-        fits: list[Fit],
-        weights: Array,
-        awkward: Cube | None,
-    ) -> None:
-        self._survey, self._awkward, self._weights = survey, awkward, weights
-        self._edges = np.append(0, np.cumsum(weights))
-        cells = survey.smoothness.cells
-        parts = [
-            _conditional(survey, fit, cells.covariance(cells.variances[cell]))
-            for cell, fit in zip(posterior.cells, fits, strict=True)
-        ]
-        self._matrices, self._tails = (np.array(part) for part in zip(*parts, strict=True))
-        self._features = np.array([survey.features(fit) for fit in fits])
-        self._centres = np.array([fit.state.u for fit in fits])
-        self._log_volumes = np.linalg.slogdet(self._matrices[:, :, : len(survey.trial)])[1]
-        self._shear = Shear(survey, fits, self._matrices[:, :, : len(survey.trial)])
-        self._plain = _Plain.of(survey) if len(survey.plain) else None
-
-    def __call__(self, normals: Array) -> tuple[Array, Array]:
-        """The parameters for each row of normals, and the log Jacobian up to a constant."""
-        survey, flat, bins = self._survey, self._survey.flat, len(self._survey.trial)
-        theta, picker = np.empty((len(normals), flat.size + 1)), normals[:, flat.size]
-        share = ndtr(picker)
-        picked = np.searchsorted(self._edges[1:-1], share)
-        theta[:, -1] = picked + ((share - self._edges[picked]) / self._weights[picked]).clip(
-            0, 1 - 1e-9
-        )
-        log_jacobian = self._log_volumes[picked] - np.log(self._weights[picked]) - picker**2 / 2
-        features = np.zeros((len(normals), 0))
-        if self._awkward is not None:
-            own = np.hstack([normals[:, survey.awkward], normals[:, flat.size + 1 :]])
-            theta[:, survey.awkward], log_stretch = self._awkward.transport(own)
-            features = np.hstack([theta[:, survey.awkward], np.abs(theta[:, flat.kinked])])
-            log_jacobian += log_stretch
-        offsets = features - self._features[picked]
-        widened, log_stretch = _widened(normals[:, :bins], self._tails[picked])
-        log_jacobian += log_stretch
-        steps = self._shear(per_cell(self._matrices, picked, np.hstack([widened, offsets])), picked)
-        theta[:, :bins] = u = self._centres[picked] + steps
-        if self._plain is not None:
-            rest = (
-                survey.smoothness.yields(u) @ survey.laplace.folding.T + features @ survey.shifts.T
-            )
-            centre = (flat.counts - flat.offset - rest) @ self._plain.gain
-            theta[:, survey.plain] = centre + normals[:, survey.plain] @ self._plain.root
-        return theta, log_jacobian
-
-
-def _conditional(survey: Survey, fit: Fit, covariance: Array) -> tuple[Array, Array]:
-    """The matrix from normals and the features' offsets to ``u``, and each normal's tail."""
-    bins, prior_root = len(survey.trial), cholesky(covariance)
-    design = survey.laplace.linearized(fit.state)[0]
-    white = whiten(noise_root(fit.mean, survey.plain_spread), np.hstack([design, survey.shifts]))
-    design, shifts = white[:, :bins], white[:, bins:]
-    reduced = design @ prior_root
-    strengths, vectors = np.linalg.eigh(reduced.T @ reduced)
-    root = prior_root @ vectors / np.sqrt(1 + strengths.clip(0))
-    seen = design @ root
-    # How far from linear the counts are over a standard deviation, times the data's share in it.
-    tails = np.linalg.norm(design @ np.square(root), axis=0) * np.linalg.norm(seen, axis=0)
-    return np.hstack([root, -root @ (seen.T @ shifts)]), tails.clip(max=_HEAVIEST)
-
-
-def _widened(normals: Array, tails: Array) -> tuple[Array, Array]:
-    """Heavy tails that go out together, with the log Jacobian of each row.
-
-    Where yields fall to near zero, the data lose their hold on many directions at once.
+    Guidance, which is the shear and the force, may be rounded or rough. The density is exact.
     """
-    weighted = tails * np.square(normals)
-    radius = 1 + weighted.sum(axis=1)
-    log_scales = tails * np.log(radius / (1 + tails.sum(axis=1)))[:, None]
-    log_jacobian = log_scales.sum(axis=1) + np.log1p(2 * np.vecdot(tails, weighted) / radius)
-    return normals * np.exp(log_scales), log_jacobian
+
+    def __init__(self, survey: Survey, rng: np.random.Generator) -> None:
+        self.survey, smoothness, state = survey, survey.smoothness, survey.state
+        self.posterior = survey.flat
+        self.bins, self.size = len(survey.trial), len(survey.trial) + len(survey.plain)
+        self.awkward = cube_for(survey.awkward_posterior(), rng) if len(survey.awkward) else None
+        self._origin = np.minimum(state.u, smoothness.knee)
+        folding, shifts, excess = survey.linear_counts()
+        design, lead = folding * survey.slopes(), state.u - self._origin
+        self._information, self._coupling = design.T @ design, -shifts.T @ design
+        self._slope = (excess + design @ lead) @ design + state.tilt
+        self.gaussians = CellGaussians(survey, self._origin, self._information, self._slope)
+        # An empty bin has no curvature, so it must not look like a precise one.
+        self._errors = np.sqrt(np.maximum(survey.laplace.mean(state), 1))
+        self._folding = survey.laplace.folding / self._errors[:, None]
+        plain = survey.plain_shifts / self._errors[:, None]
+        root = inverse_root(plain.T @ plain + np.eye(plain.shape[1])) if plain.size else np.eye(0)
+        self._plain, self._plain_root = plain @ root.T, root * survey.plain_widths
+        scale = smoothness.slopes(self._origin)
+        is_precise = np.abs(self._folding @ scale).max() > _MOST_FOR_SINGLE
+        self.dtype = np.dtype(np.float64 if is_precise else np.float32)
+        self._roots = self.gaussians.roots.astype(self.dtype, copy=False)
+        self.guide = self._guide_for(self._folding * scale)
+        self._whole_shear = self.shear = Shear(
+            (),
+            *self._rounded(
+                smoothness.knee - self._origin,
+                (survey.yields() - survey.slopes() * lead) / scale,
+                survey.slopes() / scale,
+                (folding * scale).T @ (design @ self.gaussians.directions),
+            ),
+        )
+        self.idle = self.stages = 0
+
+    def central_counts(self) -> Array:
+        """The expected counts at the middle of the map."""
+        return self.survey.laplace.mean(self.survey.state)[: self.survey.observed]
+
+    def with_shape(self, idle: int, stages: int) -> "SmoothMap":
+        """With up to so many idle normals, and stages of the shear."""
+        strengths, other = self.gaussians.strengths, copy(self)
+        levels = np.geomspace(_SHEARED, max(strengths[-1], _SHEARED), stages + 1)[:-1]
+        cuts = np.setdiff1d(np.searchsorted(strengths, levels), [0, self.bins])
+        other.idle, other.stages = int(cuts.min(initial=idle)), stages
+        gain = self._whole_shear.gain[:, other.idle :]
+        other.shear = replace(self._whole_shear, cuts=(cuts - other.idle).tolist(), gain=gain)
+        return other
+
+    def frame(self, picked: Indices, position: Array) -> Frame:
+        """Of some cells, and positions in the awkward nuisances' cube."""
+        survey, gaussians, flat = self.survey, self.gaussians, self.survey.flat
+        centre, log_weight = gaussians.centres[picked], gaussians.log_evidence[picked]
+        awkward, features, pull = position, position, np.zeros_like(centre)
+        if self.awkward is not None:
+            normals, log_jacobian = to_normals(position)
+            awkward, log_stretch = self.awkward.transport(normals)
+            kinked = awkward[:, np.searchsorted(survey.awkward, flat.kinked)]
+            features, roots = np.hstack([awkward, np.abs(kinked)]), PerCell(gaussians.roots, picked)
+            pull = roots.times((features - survey.features()) @ self._coupling, transposed=True)
+            centre, log_weight = centre + roots.times(pull), log_weight + log_jacobian + log_stretch
+        excess = (flat.counts - survey.offset - features @ survey.shifts.T) / self._errors
+        return Frame(picked, position, awkward, pull, centre, excess, log_weight)
+
+    def drift(self, frame: Frame, normals: Array) -> Array:
+        """The step that the idle ones of some normals give."""
+        roots = PerCell(self.gaussians.roots[:, : self.idle], frame.picked)
+        return roots.times(normals[:, : self.idle])
+
+    def place(self, frame: Frame, normals: Array, drift: Array | None = None) -> Points:
+        """The parameters and the log density of some normals."""
+        survey, bins, idle = self.survey, self.bins, self.idle
+        drift = self.drift(frame, normals) if drift is None else drift
+        steps, bent = frame.centre + drift, normals[:, :bins].copy()
+        if self.shear.cuts:
+            given = bent[:, idle:].astype(self.dtype)
+            tools = self.rounded_cells(frame)
+            bent[:, idle:] = self.shear.forward(given, steps.astype(self.dtype), *tools)[0]
+        steps += PerCell(self.gaussians.roots[:, idle:], frame.picked).times(bent[:, idle:])
+        bent += frame.pull
+        prior = np.vecdot(steps @ self._information / 2 - self._slope, steps)
+        prior += frame.log_weight - np.vecdot(bent, bent) / 2
+        yields = survey.smoothness.yields(self._origin + steps)
+        theta = np.empty((len(steps), survey.flat.size))
+        theta[:, :bins], theta[:, survey.awkward] = yields / survey.trial, frame.awkward
+        if len(survey.plain):
+            best = (frame.excess - yields @ self._folding.T) @ self._plain
+            theta[:, survey.plain] = (best + normals[:, bins:]) @ self._plain_root
+            theta[:, survey.plain] += survey.plain_centres
+        log_density = prior + survey.flat.log_density(theta)
+        log_density[~np.isfinite(log_density)] = -np.inf
+        return Points(frame, normals, drift, log_density, theta)
+
+    def rounded_cells(self, frame: Frame) -> tuple[PerCell, Array]:
+        """The roots and widths of the directions that are not idle, for guidance."""
+        widths = self.gaussians.widths[frame.picked, self.idle :].astype(self.dtype)
+        return PerCell(self._roots[:, self.idle :], frame.picked), widths
+
+    def _guide_for(self, folding: Array) -> Guide:
+        counts, errors, plain = self.survey.flat.counts, self._errors, self._plain
+        least = _LEAST_MEAN * np.minimum(counts, self.survey.laplace.mean(self.survey.state))
+        return Guide(
+            *self._rounded(folding, folding - plain @ (plain.T @ folding), plain),
+            *self._rounded(self._information, self._slope, counts / errors**2, 1 / errors),
+            *self._rounded((least - counts + 1e-9) / errors),
+        )
+
+    def _rounded(self, *parts: Array) -> list[Array]:
+        return [np.where(np.abs(part) < _TINY, 0, part).astype(self.dtype) for part in parts]

@@ -1,0 +1,1 @@
+"""What is known of a binning, whatever its kind."""

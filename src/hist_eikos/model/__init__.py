@@ -1,1 +1,0 @@
-"""The model as arrays: corrections, shifts, priors and the log posterior."""

@@ -1,0 +1,1 @@
+"""A fit's parameters and their log posterior."""

@@ -1,0 +1,1 @@
+"""From the variations to the predicted counts, at any yields and nuisances."""

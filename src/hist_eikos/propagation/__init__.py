@@ -1,0 +1,1 @@
+"""Gaussian propagation through a fit, for findings, impacts and p-values."""
