@@ -30,6 +30,8 @@ from hist_eikos.inputs.systematics import (
     Systematic,
     Variation,
 )
+from hist_eikos.interchange.datacard import read_datacard
+from hist_eikos.interchange.workspace import read_pyhf
 from hist_eikos.io.hepdata import write_hepdata
 from hist_eikos.io.netcdf import load, save
 from hist_eikos.io.root import write_root
@@ -99,6 +101,8 @@ __all__ = [
     "invert",
     "load",
     "plot",
+    "read_datacard",
+    "read_pyhf",
     "save",
     "scan_regularization",
     "stress_test",

@@ -1,0 +1,1 @@
+"""Models in other tools' formats: Combine's datacards and pyhf's workspaces."""
