@@ -35,6 +35,7 @@ from hist_eikos.interchange.workspace import read_pyhf
 from hist_eikos.io.hepdata import write_hepdata
 from hist_eikos.io.netcdf import load, save
 from hist_eikos.io.root import write_root
+from hist_eikos.io.workspace import write_pyhf
 from hist_eikos.priors.curvature import Curvature
 from hist_eikos.priors.flat import FlatPrior
 from hist_eikos.priors.gaussian import GaussianPrior
@@ -110,6 +111,7 @@ __all__ = [
     "toy",
     "unfold",
     "write_hepdata",
+    "write_pyhf",
     "write_root",
 ]
 

@@ -11,14 +11,24 @@ from hist_eikos._arguments import one_of, optional_text
 from hist_eikos.errors import InputError, InputWarning, listed, warn
 from hist_eikos.io.atomic import PathLike, as_path, flush, move, refuse_protected, scratch_folder
 from hist_eikos.io.export import Extras, checked_extras, exported_parts
+from hist_eikos.io.workspace import workspace_text
 from hist_eikos.results.impacts import By
-from hist_eikos.results.result import Result
+from hist_eikos.results.result import Result, record_of
 
 _MOST_ARCHIVE_BYTES = 50 * 2**20
+# HEPData highlights a likelihood by this type, if it is attached to the whole record.
+_WORKSPACE = {
+    "location": "hist_eikos_workspace.json",
+    "type": "HistFactory",
+    "description": "The likelihood as a pyhf workspace, without the fit's prior or regularization. "
+    "The fitted truth bin j, counted from 0 with the last axis fastest, is the sample signal_j. "
+    "Its factor mu_j is the yield over the simulation's.",
+}
 # A listed table, or a file that we attached. The user's own attachments are never ours to delete.
 _OWN_FILE = re.compile(
     r"^data_file: (\S+\.yaml)$"
-    r"|^  location: ((?:(?:absolute|normalized)_co|covariance_across|smearing|extra_)\w*\.csv)$",
+    r"|^  location: ((?:(?:absolute|normalized)_co|covariance_across|smearing|extra_)\w*\.csv)$"
+    r"|^  location: (hist_eikos_workspace\.json)$",
     re.MULTILINE,
 )
 
@@ -30,6 +40,7 @@ def write_hepdata(
     unit: str | None = None,
     by: By = "source",
     asymmetric: bool = False,
+    likelihood: bool = False,
     overwrite: bool = False,
     extra: Extras | None = None,
 ) -> None:
@@ -47,6 +58,8 @@ def write_hepdata(
         by: ``"source"`` for a signed error per nuisance, or ``"group"`` for their sums.
         asymmetric: Whether errors reach to the ends of the 68% band, rather than one standard
             deviation each way. That matters for bins with few events.
+        likelihood: Whether to attach the workspace of :func:`write_pyhf`, with all that the fit
+            held as constants. It publishes the observed counts, and needs Poisson data.
         overwrite: Whether to replace an earlier submission, or other files of the same names.
         extra: More spectra and matrices by name, such as those of :meth:`Result.derive` and
             :func:`cross_covariance`.
@@ -63,6 +76,7 @@ def write_hepdata(
         ) from error
     one_of(by, "by", ("source", "group"))
     one_of(asymmetric, "asymmetric", (True, False))
+    workspace = _workspace(result) if one_of(likelihood, "likelihood", (True, False)) else None
     style = hepdata_tables.Style(optional_text(unit, "unit") or "", by, bool(asymmetric))
     tables = hepdata_tables.tables(result, exported_parts(result), style)
     tables += hepdata_tables.extra_tables(checked_extras(extra), style)
@@ -74,7 +88,11 @@ def write_hepdata(
     if folder.exists() and not folder.is_dir():
         raise InputError(f"directory: {str(directory)!r} is a file. Name a folder.")
     with scratch_folder(folder, folder) as scratch:
-        hepdata_files.write_record(comment, tables, [], scratch)
+        attached = []
+        if workspace is not None:
+            (scratch / _WORKSPACE["location"]).write_text(workspace, encoding="utf-8")
+            attached.append(_WORKSPACE)
+        hepdata_files.write_record(comment, tables, attached, scratch)
         names = sorted(file.name for file in scratch.iterdir())
         if not overwrite and (taken := [name for name in names if (folder / name).exists()]):
             raise InputError(
@@ -83,6 +101,14 @@ def write_hepdata(
             )
         _replace_record(scratch, folder, names)
     _warn_of_refusal(folder, names)
+
+
+def _workspace(result: Result) -> str:
+    setup = record_of(result).model.setup
+    try:
+        return workspace_text(setup.combination, setup.treatments, setup.options.fixed)
+    except InputError as error:
+        raise InputError(f"likelihood: {error}") from None
 
 
 def _replace_record(scratch: Path, folder: Path, names: Sequence[str]) -> None:
