@@ -47,6 +47,7 @@ from hist_eikos.results.inclusive import Inclusive
 from hist_eikos.results.result import Result
 from hist_eikos.results.smearing import Smoothing
 from hist_eikos.results.spectrum import Spectrum
+from hist_eikos.review.report import report
 from hist_eikos.studies.agreement import BottomLine, GoodnessOfFit, bottom_line, goodness_of_fit
 from hist_eikos.studies.binning import suggest_binning
 from hist_eikos.studies.classic import Estimate, dagostini, invert
@@ -104,6 +105,7 @@ __all__ = [
     "plot",
     "read_datacard",
     "read_pyhf",
+    "report",
     "save",
     "scan_regularization",
     "stress_test",

@@ -12,12 +12,12 @@ import hist_eikos as ek
 
 
 def main() -> None:
-    """Print the result, and save its figures."""
+    """Print the result, and save its figures and its report."""
     parser = argparse.ArgumentParser(
         prog="python -m hist_eikos", description="Unfold the Eikos paper's simulated experiment."
     )
     parser.add_argument(
-        "--output", type=Path, help="the folder for the figures (default: a new eikos-figures)"
+        "--output", type=Path, help="the folder to write to (default: a new eikos-figures)"
     )
     folder = parser.parse_args().output or _new_folder()
     try:
@@ -28,7 +28,7 @@ def main() -> None:
         )
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # for a terminal that lacks the ± sign
-    toy = ek.toy.generate()
+    toy = ek.toy.generate(binning="finer")
     result = ek.unfold(toy.channel(), seed=1)
     print(result)
     theory = {name: model.truth for name, model in toy.models.items()}
@@ -43,7 +43,9 @@ def main() -> None:
         figure = Figure(layout="constrained")
         draw(figure)  # type: ignore[no-untyped-call]
         figure.savefig(folder / f"{name}.png", dpi=150)
-    print(f"\nFigures saved in {folder.resolve()}")
+    print(f"\nFigures saved in {folder.resolve()}", flush=True)
+    ek.report(result, folder / "report.html", theory={"theta = 9": toy.models["theta"]})
+    print(f"Open the report in a browser: {(folder / 'report.html').resolve().as_uri()}")
 
 
 def _new_folder() -> Path:

@@ -1,0 +1,1 @@
+"""The report for a review: every study of a result, on one page."""
