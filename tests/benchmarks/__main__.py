@@ -12,11 +12,15 @@ import numpy as np
 import hist_eikos as ek
 from tests import calibration
 from tests.benchmarks import samplers
+from tests.benchmarks.convergence import convergence
+from tests.benchmarks.grid import grid
 from tests.benchmarks.likelihood_fit import minuit
 from tests.benchmarks.nature import nature
+from tests.benchmarks.profile_fit import rabbit, regions
 from tests.benchmarks.release import release
 from tests.benchmarks.running import both_cores, isolated, row
 from tests.benchmarks.smoothing import smooth_speed, smoothing
+from tests.benchmarks.systematics import systematics
 from tests.problems import KINDS, SHAPES, generate, histogram, shaped
 
 MOST_FOR_DEFAULT_MOVE = 150  # parameters; its cost per step grows as their square
@@ -90,9 +94,9 @@ def size(_options):
 
 
 def limit(_options):
-    """Up to the most truth bins that a fit takes, each resolved and with 1,000 events."""
+    """Many truth bins, each resolved and with 1,000 events."""
     row("truth and reco bins", "s", "peak MB", header=True)
-    for bins in (500, 1000, 5000):
+    for bins in (500, 1000):
         run = isolated(samplers.at_the_limit, bins)
         row(f"{bins:,}", f"{run['seconds']:.0f}", f"{run['memory']:,.0f}")
 
@@ -166,14 +170,19 @@ def main():
             speed,
             size,
             limit,
+            regions,
+            rabbit,
             release,
             minuit,
             smooth_speed,
             toys,
             ranks,
             priors,
+            systematics,
             nature,
             smoothing,
+            convergence,
+            grid,
         )
     }
     names = [name for name in SHAPES if name != "limit"]
@@ -181,6 +190,7 @@ def main():
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--problems", nargs="+", choices=names, default=names)
     parser.add_argument("--limit", type=float, default=60, help="seconds for nutpie on one problem")
+    parser.add_argument("--rabbit", help="the Python of an environment with rabbit")
     options = parser.parse_args()
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "zeus-mcmc", "nutpie"))
     machine = f"{platform.machine()}, {os.cpu_count()} cores"

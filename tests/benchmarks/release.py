@@ -15,7 +15,7 @@ import numpy as np
 from tests.benchmarks.running import row
 from tests.problems import KINDS
 
-RELEASE, ROOT = "935b8c1", Path(__file__).parents[2]
+RELEASE, ROOT = "44be1d2", Path(__file__).parents[2]
 _WORKER = """
 import sys, time, warnings, zeus
 import hist_eikos as ek

@@ -161,7 +161,7 @@ def default_move(problem, starts, limit):
     import zeus
 
     from hist_eikos.fit.options import set_up
-    from hist_eikos.model.model import Model
+    from hist_eikos.posterior.model import Model
 
     posterior = Model(set_up(problem.channel(), **PLAIN), problem.truth).posterior
     starts = np.unique(starts, axis=0)

@@ -1,6 +1,8 @@
 """``SmoothPrior`` against D'Agostini's iterations, NUTS and the flat prior."""
 
+import re
 import warnings
+from itertools import compress
 
 import hist
 import numpy as np
@@ -8,63 +10,78 @@ import numpy as np
 import hist_eikos as ek
 from hist_eikos.fit.options import set_up
 from hist_eikos.fit.smooth import survey_of
-from hist_eikos.model.model import Model
-from hist_eikos.model.smoothness import smoothness_of
+from hist_eikos.posterior.model import Model
+from hist_eikos.posterior.smoothness import smoothness_of
 from tests.benchmarks import samplers
+from tests.benchmarks.family import FIRST_UNSEEN, KINDS, kind_of, random_spectrum
 from tests.benchmarks.running import both_cores, isolated, row
 from tests.problems import generate
-from tests.spectra import FALLING, SPECTRA, bell, blurred, falling_with
+from tests.spectra import FALLING, bell, blurred, falling_with
 
-TOYS, PRIOR = 40, ek.SmoothPrior()
+SEEDS, TOYS, PRIOR = range(FIRST_UNSEEN, FIRST_UNSEEN + 36), 20, ek.SmoothPrior()
+POOR = 0.8  # an exact 95% interval covers less in one set of 20 toys out of 400
 
 
-def score(name):
+def score(seed):
+    """The error over D'Agostini's, and for each measured bin what covers and what is said of it."""
     warnings.simplefilter("ignore", ek.EikosWarning)
-    problem = SPECTRA[name]()
-    toys = np.random.default_rng(7).poisson(problem.expected, (TOYS, len(problem.expected)))
-    fits = (
-        ek.unfold(problem.channel(data), prior=PRIOR, ess=300, seed=at)
-        for at, data in enumerate(toys)
-    )
-    means, ranks = zip(
-        *(
-            (d.mean(axis=0), (d < problem.truth).mean(axis=0))
-            for f in fits
-            for d in [f.yields.draws]
-        ),
-        strict=True,
-    )
-    ours, theirs = problem.error(means), [problem.error(e) for e in problem.iterations(toys)]
-    distance = np.abs(np.array(ranks) - 0.5)[:, problem.is_measured]
-    shares = (
-        (distance < 0.3413).mean(),
-        (distance < 0.475).mean(),
-        (distance < 0.475).mean(axis=0).min(),
-    )
-    return ours / theirs[3], ours / min(theirs), *shares
+    problem, rows = random_spectrum(seed), []
+    toys = np.random.default_rng(seed).poisson(problem.expected, (TOYS, len(problem.expected)))
+    for at, data in enumerate(toys):
+        result = ek.unfold(problem.channel(data), prior=PRIOR, ess=300, seed=at)
+        draws = result.yields.draws
+        rows.append([draws.mean(axis=0), draws.std(axis=0), (draws < problem.truth).mean(axis=0)])
+    means, errors, ranks = np.swapaxes(rows, 0, 1)
+    classic, distance = list(problem.iterations(toys)), np.abs(ranks - 0.5)
+    ours, theirs = problem.error(means), [problem.error(estimates) for estimates in classic]
+    bins = [
+        errors.mean(axis=0) / classic[3].std(axis=0, ddof=1),
+        (distance < 0.3413).mean(axis=0),
+        (distance < 0.475).mean(axis=0),
+        np.isin(np.arange(len(problem.truth)), result.smoothing.set_by_prior),
+        extrapolated(result),
+        np.full(len(problem.truth), any("shape" in f for f in _others(result))),
+    ]
+    return (ours / theirs[3], ours / min(theirs)), np.array(bins)[:, problem.is_measured]
+
+
+def _others(result):
+    return [text for text in result.diagnostics.findings if "rests on the prior" not in text]
+
+
+def extrapolated(result):
+    """The bins that the finding on intervals names."""
+    text = " ".join(set(result.diagnostics.findings) - set(_others(result)))
+    named = np.zeros(result.yields.draws.shape[1], bool)
+    for first, last in re.findall(r"(\d+) \(\[.*?\)\)(?: to (\d+) \()?", text):
+        named[int(first) : int(last or first) + 1] = True
+    return named
+
+
+def table(scores):
+    groups = {kind.__name__: [kind_of(s)[0] is kind for s in SEEDS] for kind in KINDS}
+    groups |= {"with a new feature": [kind_of(s)[1] for s in SEEDS], "all": [True] * len(SEEDS)}
+    names = "over 4 iterations", "over the best", "errors", "68% covers", "95% covers", "worst bin"
+    row("spectra", *names, header=True)
+    for name, chosen in groups.items():
+        ratios, bins = zip(*compress(scores, chosen), strict=True)
+        width, one, two = np.hstack(bins)[:3]
+        sizes = *np.exp(np.log(ratios).mean(axis=0)), np.median(width)
+        shares = one.mean(), two.mean(), two.min()
+        row(name, *(f"{x:.2f}" for x in sizes), *(f"{x:.0%}" for x in shares))
+    ratios, bins = zip(*scores, strict=True)
+    print("\nSpectra lost to 4 iterations, and to the best:", *(np.array(ratios) > 1).sum(axis=0))
+    print("Spectra with a poor bin:", sum(own[2].min() < POOR for own in bins), end="\n\n")
+    _, _, two, *said = np.hstack(bins)
+    row("bins", "number", "set_by_prior", "finding", "shape warning", "any", header=True)
+    for name, chosen in (("all", two >= 0), (f"under {POOR:.0%}", two < POOR)):
+        own = np.array(said, bool)[:, chosen]
+        row(name, chosen.sum(), *own.sum(axis=1), own.any(axis=0).sum())
 
 
 def smoothing(_options):
-    row(
-        "spectrum",
-        "over 4 iterations",
-        "over the best",
-        "68% covers",
-        "95% covers",
-        "in the worst bin",
-        header=True,
-    )
     with both_cores() as pool:
-        scores = np.array(list(pool.map(score, SPECTRA)))
-    for name, figures in zip(SPECTRA, scores, strict=True):
-        row(name, *(f"{x:.2f}" for x in figures[:2]), *(f"{x:.0%}" for x in figures[2:]))
-    row(
-        "geometric mean",
-        *(f"{x:.2f}" for x in np.exp(np.log(scores[:, :2]).mean(axis=0))),
-        "",
-        "",
-        "",
-    )
+        table(list(pool.map(score, SEEDS)))
 
 
 def smooth_speed(options):
@@ -101,22 +118,22 @@ def against_nuts(is_same, limit):
     )
     data = np.random.default_rng(1).poisson(problem.expected)
     setup = set_up(problem.channel(data), prior=PRIOR)
-    smoothness = smoothness_of(setup, PRIOR)
+    smoothness = smoothness_of(setup)
     survey, cells = survey_of(Model(setup, setup.start), smoothness), smoothness.cells
     with pm.Model() as model:
         if is_same:
-            kept = survey.fit_cells()[0]
+            kept = np.flatnonzero(survey.weights > 1e-5)
             roots = np.linalg.inv(
                 np.linalg.cholesky([cells.covariance(cells.variances[c]) for c in kept])
             )
             weights = cells.log_weights[kept] + np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
-            u = pm.Flat("u", shape=40, initval=survey.average.state.u)
+            u = pm.Flat("u", shape=40, initval=survey.state.u)
             white = pt.dot(roots.reshape(-1, 40), u).reshape((len(kept), 40))
             pm.Potential("prior", pt.logsumexp(weights - pt.sum(white**2, axis=1) / 2))
         else:
             u, widths = 0, {0: 1, 1: 0.2, 4: 1}  # of the level, the walk and the curve
             covariance = sum(width**2 * cells.kernels[at] for at, width in widths.items())
-            start = np.linalg.lstsq(covariance, survey.average.state.u)[0]
+            start = np.linalg.lstsq(covariance, survey.state.u)[0]
             for at, width in widths.items():
                 values, vectors = np.linalg.eigh(cells.kernels[at])
                 root = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-9 * values[-1]]
