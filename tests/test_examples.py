@@ -12,6 +12,7 @@ import pytest
 import uproot
 
 import hist_eikos as ek
+from hist_eikos.review import drawing
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "docs" / "examples"
@@ -30,7 +31,8 @@ def code_of(page):
 
 
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
-def test_a_pages_code_runs_and_its_fits_converge(page):
+def test_a_pages_code_runs_and_its_fits_converge(page, monkeypatch):
+    monkeypatch.setattr(drawing, "drawn_image", lambda picture: "")  # a report's take seconds
     scope = {}
     for block in code_of(page):
         exec(compile(block, page.name, "exec"), scope)
@@ -51,6 +53,9 @@ def test_the_demonstration_never_overwrites_its_figures():
     assert run.stdout.startswith(b"Converged")
     assert b"eikos-figures-2" in run.stdout
     assert len(list(Path("eikos-figures-2").glob("*.png"))) == 5
+    assert b"p = 0." in run.stdout
+    report = Path("eikos-figures-2/report.html").read_text(encoding="utf-8")
+    assert "that ran has passed. Not run: Coverage. The fit made no findings." in report
 
 
 def test_the_papers_study_draws_the_figures_of_the_manual(monkeypatch):
