@@ -48,6 +48,12 @@ class LowRank(NamedTuple):
         """That of some rows."""
         return LowRank(self.own[rows], self.columns[rows], self.signs)
 
+    def placed(self, rows: Indices, size: int) -> "LowRank":
+        """As those rows among more, which do not vary."""
+        placed = LowRank(np.zeros(size), np.zeros((size, len(self.signs))), self.signs)
+        placed.own[rows], placed.columns[rows] = self.own, self.columns
+        return placed
+
     def plus(self, variances: Array) -> "LowRank":
         """With more on the diagonal."""
         return self._replace(own=self.own + variances)

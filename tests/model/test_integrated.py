@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 import hist_eikos as ek
 from hist_eikos._low_rank import LowRank, Root, any_root
 from hist_eikos.io import tree
-from hist_eikos.prediction import marginal
+from hist_eikos.prediction import linearizing, marginal
 from hist_eikos.results.result import record_of
+from tests.events import Analysis
 from tests.problems import histogram
 
 RESPONSE = 3e3 * np.exp(-0.5 * (np.linspace(-0.5, 2.5, 14)[:, None] - np.arange(3)) ** 2 / 0.3)
@@ -88,6 +89,54 @@ def test_impacts_and_shifts_are_those_of_sampling_them(monkeypatch):
     assert integrated.diagnostics.pvalue == pytest.approx(sampled.diagnostics.pvalue, abs=0.02)
     widths = [np.square(r.posterior["mc_stat"].values).mean() for r in (integrated, sampled)]
     assert widths[0] == pytest.approx(widths[1], rel=0.02)
+
+
+def noisy_region(seed, **options):
+    """Variations of the background from other events, as a second generator gives them."""
+    rng = np.random.default_rng(seed)
+
+    def varied():
+        counts = 3.0 * rng.poisson(BACKGROUND / 3)
+        return ek.Variation(background=histogram(counts, RECO, variances=3 * counts))
+
+    systematics = {f"model {at}": ek.Systematic(varied(), varied()) for at in range(6)}
+    return region(2 + seed / 10, systematics=systematics, name=str(seed), **options)
+
+
+def summary(result):
+
+    parts = [result.yields.hist, result.prediction.hist, *result.samples["1"].values()]
+    errors = np.concatenate([np.sqrt(part.variances()) for part in parts])
+    return np.concatenate([part.values() for part in parts]), errors
+
+
+@pytest.mark.filterwarnings("ignore::hist_eikos.EikosWarning")
+@pytest.mark.parametrize(
+    "options", [{}, {"mc_stat": False}, {"data_covariance": np.diag(DATA)}], ids=list
+)
+def test_the_noise_of_variations_acts_as_if_it_were_sampled(options, monkeypatch, tmp_path):
+    channels = [noisy_region(seed, **options) for seed in range(3)]
+    integrated = ek.unfold(channels, seed=1)
+    ek.save(integrated, tmp_path / "noisy.nc")
+    monkeypatch.setattr(marginal, "_SKEWNESS", 0)
+    sampled = ek.unfold(channels, seed=1)
+    monkeypatch.setattr(linearizing, "with_noise", lambda blocks, _: blocks)
+    without = ek.unfold(channels, seed=1)
+    assert record_of(integrated).model.size < 12 < record_of(sampled).model.unexplained.stop
+    assert ("mc_stat" in integrated.posterior) == ("mc_stat" not in options)
+    means, errors = summary(sampled)
+    for result in (integrated, ek.load(tmp_path / "noisy.nc")):
+        assert (np.abs(summary(result)[0] - means) < 0.08 * errors).all()
+        np.testing.assert_allclose(summary(result)[1], errors, rtol=0.05)
+        assert (abs(result.yields.impacts() - sampled.yields.impacts()) < 0.04 * errors[:3]).all()
+    assert not np.allclose(summary(without)[1], errors, rtol=0.1)
+
+
+def test_more_noisy_regions_add_no_parameter():
+    channels = [ek.Channel(**Analysis(10, 20_000, 6, 0, seed).arguments()) for seed in range(8)]
+    model = record_of(ek.unfold(channels, ess=200, seed=1)).model
+    assert sum(block.noise.shifts.shape[1] for block in model.linear.statistics) >= 8
+    assert model.size <= 10 + 8 + 2
 
 
 @pytest.mark.filterwarnings("ignore:The flat prior lifts")

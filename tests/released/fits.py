@@ -4,6 +4,7 @@ import hist
 import numpy as np
 
 import hist_eikos as ek
+from tests.events import Analysis
 from tests.interchange.workspaces import SIGNAL, workspace
 from tests.released.detector import BEND, EDGES, PT, TILT, Detector, in_pt_and_side
 
@@ -187,7 +188,17 @@ def signal_strengths():
     return ek.unfold(ek.read_pyhf(workspace(), SIGNAL), **FAST)
 
 
+def noisy():
+    """The variations' noise is sampled in the region with few events, and not in the other."""
+    sizes = {"many": 20_000, "few": 150}
+    channels = [
+        ek.Channel(**Analysis(6, events, 3, 1).arguments(), name=name, luminosity=events)
+        for name, events in sizes.items()
+    ]
+    return ek.unfold(channels, **FAST)
+
+
 FITS = [
     *(ensembles, observables, fitted_flow, variation_axis, probabilities, no_truth, ratios),
-    *(paper, rebinned_smooth, open_slices, split_and_validated, flux, signal_strengths),
+    *(paper, rebinned_smooth, open_slices, split_and_validated, flux, signal_strengths, noisy),
 ]

@@ -23,8 +23,8 @@ from hist_eikos.inputs.arrays import (
 )
 from hist_eikos.inputs.systematics import FreeNormalization, Normalization
 from hist_eikos.posterior.setup import Options
+from hist_eikos.prediction.blocks import Block, Noise
 from hist_eikos.prediction.linear import Linear, Terms, Unexplained
-from hist_eikos.prediction.simulation import Block
 from hist_eikos.priors.curvature import Curvature
 from hist_eikos.priors.flat import FlatPrior
 from hist_eikos.priors.gaussian import GaussianPrior
@@ -92,9 +92,10 @@ _KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
         ),
     ),
     "terms": (Terms, ("nuisances", "offset", "odd", "even", "size", "unexplained")),
-    "block": (Block, ("rows", "covariance", "is_sampled")),
+    "block": (Block, ("rows", "covariance", "is_sampled", "noise")),
+    "noise": (Noise, ("rows", "shifts")),
     "low_rank": (LowRank, ("own", "columns", "signs")),
-    "unexplained": (Unexplained, ("curvature", "interpolation", "noise", "reader")),
+    "unexplained": (Unexplained, ("curvature", "interpolation", "reader")),
     "diagnostics": (Diagnostics, ("converged", "ess", "rhat", "steps", "findings", "pvalue")),
 }
 # The keys that earlier versions lack. The fields' defaults say what they meant.

@@ -13,10 +13,10 @@ from hist_eikos._types import Array, Mask
 from hist_eikos.posterior.posterior import Posterior
 from hist_eikos.posterior.setup import Setup
 from hist_eikos.prediction.additive import additive
+from hist_eikos.prediction.blocks import shifts_of, varying_rows
 from hist_eikos.prediction.linear import Linear
 from hist_eikos.prediction.linearizing import tangent
 from hist_eikos.prediction.marginal import Marginal, with_sampling_chosen
-from hist_eikos.prediction.simulation import shifts_of, varying_rows
 
 _FAR_BELOW = -1e6  # times the trial: the map needs a lower bound wherever there is an upper one
 
@@ -101,7 +101,7 @@ class Model:
         mean: Array = self.predict(theta[None])[0]
         excess = (self.posterior.counts - self.posterior.mean(theta))[:, None]
         for block in self.likelihood.blocks:
-            own, prior = excess[block.counts], np.zeros((len(block.rows), 1))
+            own, prior = excess[block.counts], np.zeros((block.size, 1))
             mean[block.rows] += block.shifts(block.normals_given(own, prior, 0 * own))[:, 0]
         return mean
 

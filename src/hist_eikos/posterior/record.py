@@ -1,5 +1,6 @@
 """What a fit produced, as arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import metadata
@@ -10,8 +11,8 @@ from scipy.special import ndtri
 
 from hist_eikos._types import Array
 from hist_eikos.posterior.model import Draws, Model
+from hist_eikos.prediction.blocks import varying_rows
 from hist_eikos.prediction.marginal import Integrated
-from hist_eikos.prediction.simulation import varying_rows
 
 _ENOUGH = 2500
 
@@ -84,14 +85,25 @@ class Record:
         if self.stored_prediction is not None:
             return joined(self.stored_prediction)[:count, rows]
         counts = self.model.predict(self.theta[:count], rows)
+        lowest = np.minimum(self.model.combination.likelihood.lowest[rows], counts)
+        self._add_integrated(counts, rows, Integrated.shifts)
+        np.maximum(counts, lowest, out=counts)
+        return counts
+
+    def integrated_noise(self, rows: slice) -> Array:
+        """The part of those that is the variations' noise, where that was not sampled."""
+        noise = np.zeros((len(self.theta), rows.stop - rows.start))
+        self._add_integrated(noise, rows, Integrated.noise_shifts)
+        return noise
+
+    def _add_integrated(
+        self, counts: Array, rows: slice, shifts_of: Callable[[Integrated, Array], Array]
+    ) -> None:
         first, last, _ = rows.indices(len(self.model.offset))
         for block in self.model.likelihood.blocks:
             if (inside := (block.rows >= first) & (block.rows < last)).any():
-                shifts = block.shifts(self._normals(block, len(counts)))[inside].T
-                own, bins = block.rows[inside] - first, block.rows[inside]
-                lowest = np.minimum(self.model.combination.likelihood.lowest[bins], counts[:, own])
-                counts[:, own] = np.maximum(counts[:, own] + shifts, lowest)
-        return counts
+                shifts = shifts_of(block, self._normals(block, len(counts)))
+                counts[:, block.rows[inside] - first] += shifts[inside].T
 
     def mc_stat(self) -> Array:
         """All the standard normal shifts for the simulation's statistics, by chain and draw."""
@@ -99,11 +111,12 @@ class Record:
         normals = np.empty((len(self.theta), len(varying)))
         normals[:, self.model.sampled_shifts] = self.draws.mc_stat
         for block in self.model.likelihood.blocks:
-            normals[:, np.searchsorted(varying, block.rows)] = self._normals(block, len(normals)).T
+            own = self._normals(block, len(normals))[: len(block.simulated)]
+            normals[:, np.searchsorted(varying, block.simulated)] = own.T
         return normals.reshape(*self.shape, -1)
 
     def _normals(self, block: Integrated, count: int) -> Array:
-        posterior, own, size = self.model.posterior, block.counts, len(block.rows)
+        posterior, own, size = self.model.posterior, block.counts, block.size
         excess = (posterior.counts + self.lift)[own] - posterior.mean(self.theta[:count], own)
         seed = [self.model.setup.options.seed, int(block.rows[0])]
         drawn = _lasting_normals(seed, (count, size + len(own))).T

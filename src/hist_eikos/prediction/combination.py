@@ -14,10 +14,11 @@ from hist_eikos.histograms.axes import Axes, bin_text, describe, size_of
 from hist_eikos.histograms.binned import Flow
 from hist_eikos.inputs.arrays import ChannelArrays, Component
 from hist_eikos.inputs.systematics import FreeNormalization, Normalization, relative_changes
+from hist_eikos.prediction.blocks import Block
 from hist_eikos.prediction.likelihood import Likelihood
 from hist_eikos.prediction.pooling import pooled_truth
 from hist_eikos.prediction.sharing import with_shared_components
-from hist_eikos.prediction.simulation import Block, Key, blocks_of, fluctuations, shared_samples
+from hist_eikos.prediction.simulation import Key, blocks_of, fluctuations, shared_samples
 from hist_eikos.prediction.treatments import treatments_of
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hist_eikos._types import Array
+from hist_eikos.prediction.blocks import Block, noise_shifts_of
 from hist_eikos.prediction.sample import bend, bend_slope, odd_and_even
-from hist_eikos.prediction.simulation import Block
 
 _ROUNDING = 1e-13  # of the prediction
 _BLOCK = 256  # points at a time, to stay in the cache
@@ -36,7 +36,6 @@ class Unexplained(NamedTuple):
 
     curvature: Array  # the backgrounds' own, which is known
     interpolation: Array  # the rest of the curvature, and what three points cannot tell
-    noise: Array  # what that hides of the variations
     reader: Array  # takes the backgrounds' counts off the line to the sizes of the first shifts
 
 
@@ -49,15 +48,17 @@ class Linear:
     samples: tuple[dict[str, Terms], ...]  # of each channel
     log_factors: Array  # of the seen yields over the true ones: (side, nuisance, truth bin)
     lower: Array  # each nuisance's bound
-    statistics: tuple[Block, ...]  # the simulation's
+    statistics: tuple[Block, ...]  # the simulation's, with its noise in the variations
     left_out: Unexplained | None = None
     within_bins: Array | None = None  # shifts for nature's slopes inside the truth bins
 
     @cached_property
     def unexplained(self) -> Array:
-        """All the shifts for what the line leaves out."""
+        """The sampled shifts for what the line leaves out."""
+        sampled = [block for block in self.statistics if block.is_sampled]
+        noise = noise_shifts_of(sampled, len(self.folding))
         within_bins = self.folding[:, :0] if self.within_bins is None else self.within_bins
-        return np.hstack([*(self.left_out or ())[:3], within_bins])
+        return np.hstack([*(self.left_out or ())[:2], noise, within_bins])
 
     @cached_property
     def summed(self) -> tuple[Array, Array, Array]:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hist_eikos._types import Array
+from hist_eikos.prediction.blocks import Noise, variances_of, with_noise
 from hist_eikos.prediction.changes import SIGNAL
 from hist_eikos.prediction.linear import Linear, Terms, Unexplained
 from hist_eikos.prediction.prediction import Prediction
 from hist_eikos.prediction.sample import INTERPOLATIONS, Nuisances, Sample, odd_and_even
-from hist_eikos.prediction.simulation import variances_of
 from hist_eikos.prediction.splitting import FoldedSample
 
 FELT = 0.02  # of the statistical variance along a shift; it would add under 1% to any error
@@ -96,10 +96,11 @@ class _Regression:
         unexplained = Unexplained(
             curvature,
             unknown.T @ _leading(whiten(unknown)),
-            np.hstack([self._noise(at, yields[at], sizes[at], width) for at in regions]),
             along.T / np.square(along).sum(axis=1) / width[:, None],
         )
-        return replace(linear, left_out=unexplained)
+        noises = [self._noise(at, yields[at], sizes[at], width) for at in regions]
+        statistics = with_noise(statistics, [noise for noise in noises if noise.shifts.size])
+        return replace(linear, statistics=statistics, left_out=unexplained)
 
     def _channel(self, number: int) -> tuple[dict[str, Terms], Array]:
         combination, at = self._combination, self._at
@@ -164,12 +165,12 @@ class _Regression:
             self._seen[bins] * gain,
         )
 
-    def _noise(self, number: int, yields: Array, sizes: dict[str, float], width: Array) -> Array:
+    def _noise(self, number: int, yields: Array, sizes: dict[str, float], width: Array) -> Noise:
         """The shifts for what the noise hides of one channel's variations."""
         signal, _, uncertainties = self._prediction.regions[number]
-        rows, size = np.r_[self._combination.rows[number]], len(self._combination.data)
+        rows = np.r_[self._combination.rows[number]]
         if not uncertainties:
-            return np.zeros((size, 0))
+            return Noise((), np.zeros((0, 0)))
         covariance = np.zeros((len(rows),) * 2)
         for name, own in uncertainties.items():
             growth = signal.origins @ yields if signal and name == SIGNAL else sizes[name]
@@ -178,9 +179,8 @@ class _Regression:
         width = width[mapping.counts, None]
         with_white = mapping.times(covariance) / width
         values, vectors = _felt(mapping.times(with_white.T) / width)
-        shifts = np.zeros((size, len(values)))
-        shifts[rows] = with_white.T @ (vectors * _signs(vectors)) / np.sqrt(values)
-        return shifts
+        shifts = with_white.T @ (vectors * _signs(vectors)) / np.sqrt(values)
+        return Noise(tuple(rows.tolist()), shifts)
 
 
 def _add(total: Array, part: Array) -> None:

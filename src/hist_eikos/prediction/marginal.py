@@ -1,4 +1,4 @@
-"""The likelihood with the simulation's statistics integrated out.
+"""The likelihood with the simulation's statistics and noise integrated out.
 
 A count ``n`` around a mean with the variance ``v`` acts as the count ``n + v`` around the mean plus
 ``v``. The mean's posterior then has the right centre and width, and only its skewness is off. Where
@@ -7,13 +7,14 @@ that could be seen, the shifts are sampled instead.
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from hist_eikos._low_rank import Root
-from hist_eikos._types import Array
+from hist_eikos._low_rank import LowRank, Root
+from hist_eikos._types import Array, Indices
+from hist_eikos.prediction.blocks import Block
 from hist_eikos.prediction.likelihood import Likelihood
-from hist_eikos.prediction.simulation import Block
 
 _SKEWNESS = 0.1  # moves the end of a 95% interval by 0.05 errors
 _MOST_SAMPLED = 300
@@ -23,17 +24,18 @@ def with_sampling_chosen(blocks: Sequence[Block], likelihood: Likelihood) -> tup
     """Blocks with few events are sampled, as long as that is cheap."""
     if all(block.is_sampled is not None for block in blocks):
         return tuple(blocks)
-    few = [_added_skewness(block, likelihood) > _SKEWNESS for block in blocks]
-    size = sum(len(block.rows) for block, is_few in zip(blocks, few, strict=True) if is_few)
+    wholes = [block.whole() for block in blocks]
+    few = [_added_skewness(*whole, likelihood) > _SKEWNESS for whole in wholes]
+    size = sum(len(rows) for rows, _ in compress(wholes, few))
     return tuple(
         block._replace(is_sampled=bool(is_few and size <= _MOST_SAMPLED))
         for block, is_few in zip(blocks, few, strict=True)
     )
 
 
-def _added_skewness(block: Block, likelihood: Likelihood) -> float:
-    mapping = likelihood.mapping(np.array(block.rows))
-    variances = mapping.covariance(block.covariance).diagonal()
+def _added_skewness(rows: Indices, covariance: LowRank, likelihood: Likelihood) -> float:
+    mapping = likelihood.mapping(rows)
+    variances = mapping.covariance(covariance).diagonal()
     total = likelihood.counts[mapping.counts] + 1 + variances
     return float((2 * variances / total**1.5).max(initial=0))
 
@@ -43,15 +45,21 @@ class Integrated:
 
     Attributes:
         rows: Its reco bins.
+        simulated: Those that the simulation's statistics move.
+        size: The number of its standard normals: one for each of those, then the noise's.
         counts: The positions of the counts that they touch.
         variances: What it adds to each of those.
     """
 
     def __init__(self, block: Block, likelihood: Likelihood) -> None:
-        self.rows, self._covariance = np.array(block.rows), block.covariance
+        (self.rows, covariance), self._covariance = block.whole(), block.covariance
+        self.simulated = np.array(block.rows, int)
+        self._places = np.searchsorted(self.rows, self.simulated)
+        self._noise = covariance.columns[:, len(block.covariance.signs) :]
+        self.size = len(self.simulated) + self._noise.shape[1]
         self._mapping = likelihood.mapping(self.rows)
         self.counts = self._mapping.counts
-        covariance = self._mapping.covariance(block.covariance)
+        covariance = self._mapping.covariance(covariance)
         self.variances, self._own = covariance.diagonal(), likelihood.counts[self.counts] + 1
         self._total = Root(covariance.plus(self._own))
         self._width = np.sqrt(self._own + self.variances)[:, None]
@@ -76,11 +84,19 @@ class Integrated:
 
     def causes(self, slopes: Array) -> Array:
         """Derivatives by the real counts' means as derivatives by those shifts."""
-        return self._root.transposed_times(self._mapping.transposed_times(slopes))
+        by_bins = self._mapping.transposed_times(slopes)
+        by_simulated = self._root.transposed_times(by_bins[self._places])
+        return np.vstack([by_simulated, self._noise.T @ by_bins])
 
     def shifts(self, normals: Array) -> Array:
         """What they add to the prediction."""
-        return self._root.times(normals)
+        shifts = self.noise_shifts(normals)
+        shifts[self._places] += self._root.times(normals[: len(self.simulated)])
+        return shifts
+
+    def noise_shifts(self, normals: Array) -> Array:
+        """The noise's part of that."""
+        return self._noise @ normals[len(self.simulated) :]
 
     @cached_property
     def _root(self) -> Root:

@@ -1,25 +1,17 @@
 """The statistical uncertainty of the simulation, as a covariance of the prediction."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from hist_eikos._linalg import ratio, symmetric_root
+from hist_eikos._linalg import ratio
 from hist_eikos._low_rank import LowRank, Root
 from hist_eikos._types import Array, Indices
 from hist_eikos.inputs.arrays import ChannelArrays, Signal
+from hist_eikos.prediction.blocks import Block
 
 Key = tuple[int, str | None]  # a sample's channel, and its name unless it is the signal
 _SAME = 1e-5  # as histograms in single precision can be
-
-
-class Block(NamedTuple):
-    """The covariance of the reco bins of some channels, which fluctuate apart from all others."""
-
-    rows: tuple[int, ...]
-    covariance: LowRank
-    is_sampled: bool | None = None  # or else integrated out; None until a model has chosen
 
 
 def simulated_samples(channel: ChannelArrays) -> dict[str | None, tuple[Array, Array]]:
@@ -96,29 +88,6 @@ def blocks_of(
     return blocks
 
 
-def variances_of(blocks: Sequence[Block], size: int) -> Array:
-    """The variance of each reco bin."""
-    variances = np.zeros(size)
-    for block in blocks:
-        variances[list(block.rows)] = block.covariance.diagonal()
-    return variances
-
-
-def varying_rows(blocks: Sequence[Block]) -> Indices:
-    """The reco bins that fluctuate, in order. Each has one shift."""
-    return np.array(sorted(row for block in blocks for row in block.rows), int)
-
-
-def shifts_of(blocks: Sequence[Block], size: int) -> Array:
-    """Shifts of the prediction, one column per standard normal, that give their covariance."""
-    varying = varying_rows(blocks)
-    shifts = np.zeros((size, len(varying)))
-    for rows, covariance, _ in blocks:
-        own = np.ix_(np.array(rows), np.searchsorted(varying, rows))
-        shifts[own] = symmetric_root(covariance.dense())
-    return shifts
-
-
 def _placed(group: Sequence[tuple[Indices, LowRank]], bins: Indices) -> LowRank:
     """The covariance among ``bins`` of some events, given theirs in each channel's rows."""
     if len(group) > 1:
@@ -126,12 +95,10 @@ def _placed(group: Sequence[tuple[Indices, LowRank]], bins: Indices) -> LowRank:
             (rows, LowRank.of(0 * own.own, Root(own).times(np.eye(len(rows)))))
             for rows, own in group
         ]
-    signs = group[0][1].signs
-    placed = LowRank(np.zeros(len(bins)), np.zeros((len(bins), len(signs))), signs)
-    for rows, own in group:
-        at = np.searchsorted(bins, rows)
-        placed.own[at], placed.columns[at] = own.own, own.columns
-    return placed
+    rows, parts = zip(*group, strict=True)
+    own, columns, signs = zip(*parts, strict=True)
+    stacked = LowRank(np.concatenate(own), np.vstack(columns), signs[0])
+    return stacked.placed(np.searchsorted(bins, np.concatenate(rows)), len(bins))
 
 
 def _is_rescaled(first: tuple[Array, Array], second: tuple[Array, Array]) -> bool:

@@ -76,7 +76,10 @@ def covariances(record: Record, draws: Array) -> Covariances:
     with_counts, likelihood = model.likelihood.by_real_counts(with_counts), model.likelihood
     # The count, plus what the flat prior adds to it: exact for a single bin.
     variances = counts if model.setup.is_smooth else posterior.counts + record.lift
-    by_blocks = [block.causes(with_counts[block.counts]) for block in likelihood.blocks]
+    by_blocks = [
+        block.causes(with_counts[block.counts])[: len(block.simulated)]
+        for block in likelihood.blocks
+    ]
     return Covariances(
         with_theta + noise,
         with_counts,

@@ -6,8 +6,8 @@ import numpy as np
 
 from hist_eikos._low_rank import any_root
 from hist_eikos._types import Array
+from hist_eikos.prediction.blocks import Block
 from hist_eikos.prediction.combination import Combination
-from hist_eikos.prediction.simulation import Block
 
 
 def whitened(
@@ -23,8 +23,9 @@ def whitened(
     """
     white: Array = columns / np.sqrt(variances)[:, None]
     for block in statistics:
-        mapping = combination.likelihood.mapping(np.array(block.rows))
+        rows, covariance = block.whole()
+        mapping = combination.likelihood.mapping(rows)
         if (counts := mapping.counts).size:
-            root = any_root(mapping.covariance(block.covariance).plus(variances[counts]))
+            root = any_root(mapping.covariance(covariance).plus(variances[counts]))
             white[counts] = root.solve(columns[counts])
     return white

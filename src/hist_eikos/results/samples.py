@@ -27,8 +27,9 @@ def fitted_samples(record: Record, index: int, total: Array, counted: Mask) -> d
     means = np.array([draws.mean(axis=0) for draws in samples.values()])
     shares = ratio(np.abs(means), np.abs(means).sum(axis=0))
     remainder = total - sum(samples.values())
-    simulation = _SimulationStatistics(record, index, total, counted)
-    unexplained = record.draws.unexplained @ linear.unexplained[rows].T
+    noise = record.integrated_noise(rows)
+    simulation = _SimulationStatistics(record, index, total - noise, counted)
+    unexplained = record.draws.unexplained @ linear.unexplained[rows].T + noise
     curved = np.sqrt([linear.samples[index][name].unexplained for name in samples])
     curved = ratio(curved, curved.sum(axis=0), shares)
     # A shift from a covariance is no one sample's, so all share it.

@@ -33,7 +33,7 @@ class Nature:
             for name, covariance in uncertainties.items():
                 size = signal.origins @ yields[-1] if signal and name == SIGNAL else sizes[-1][name]
                 counts[combination.rows[number]] += size * _normal(covariance, rng)
-        for rows, simulated, _ in combination.statistics(yields, sizes):
+        for rows, simulated, *_ in combination.statistics(yields, sizes):
             counts[list(rows)] += Root(simulated).times(rng.standard_normal((len(rows), 1)))[:, 0]
         return counts
 

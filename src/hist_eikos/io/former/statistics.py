@@ -11,9 +11,10 @@ import numpy as np
 from hist_eikos._linalg import ratio
 from hist_eikos._low_rank import LowRank
 from hist_eikos._types import Array
+from hist_eikos.prediction.blocks import Block
 from hist_eikos.prediction.combination import Combination
 from hist_eikos.prediction.folding import sample_scales
-from hist_eikos.prediction.simulation import Block, fluctuations, simulated_samples
+from hist_eikos.prediction.simulation import fluctuations, simulated_samples
 
 
 class _Sample(NamedTuple):
