@@ -30,9 +30,10 @@ ONE_THREAD = dict.fromkeys(
 
 def timed(make_channels):
     """CPU seconds from histograms to impacts, and the MB beyond the inputs."""
-    import xarray  # noqa: F401  (imports are not counted)
-    import zeus  # noqa: F401
+    import xarray
+    import zeus  # noqa: F401  (imports are not counted)
 
+    xarray.DataArray(np.zeros(1))  # the first one imports dask, where that is installed
     with warnings.catch_warnings(action="ignore", category=ek.EikosWarning):
         before, start = peak_memory(), time.process_time()
         result = ek.unfold(make_channels(), seed=1)
