@@ -29,8 +29,12 @@ _CLOSER = 10.0  # in chi-square, for a varied response and the nominal
 def check(reading: Reading) -> Iterator[Finding]:
     """Try the nominal response the other way round, and then each varied one."""
     nominal, frame = reading.nominal, reading.frame
-    texts = list(_contradicted_guess(reading)) if nominal.signal else []
-    texts += [text for varied, _ in reading.variations for text in _turned(varied, nominal, frame)]
+    if not nominal.signal:
+        return iter(())
+    texts = list(_contradicted_guess(reading))
+    # With a fitted flow bin on one level only, the sizes differ.
+    if frame.transposed() is not None and size_of(frame.reco) == size_of(frame.truth):
+        texts += [text for side, _ in reading.variations for text in _turned(side, nominal, frame)]
     return (Finding(text, InputWarning) for text in texts)
 
 
@@ -134,11 +138,7 @@ def _keeps_the_generated_events(varied: Array, nominal: Array) -> bool:
 
 def _turned(varied: Simulated, nominal: Simulated, frame: Frame) -> Iterator[str]:
     """A varied response that is much nearer to the nominal when transposed. Both are aligned."""
-    if "response" not in varied.signal or frame.transposed() is None:
-        return
-    if size_of(frame.reco) != size_of(frame.truth):  # only one of them has a fitted flow bin
-        return
-    if any(map(level_of, varied.signal["response"].axes)):
+    if "response" not in varied.signal or any(map(level_of, varied.signal["response"].axes)):
         return
     both = [
         frame.matrix(s.signal["response"].in_range(frame.flow).values) for s in (varied, nominal)

@@ -31,6 +31,8 @@ def placements(reference: Axes, axes: Axes) -> list[tuple[int, ...]]:
 def best_placement(reference: Axes, axes: Axes) -> tuple[int, ...] | None:
     """The order of the axes that has the reference's binning and comes nearest to its names."""
     orders = placements(reference, axes) if len(axes) == len(reference) else []
+    if len(orders) == 1:
+        return orders[0]
     return max(
         orders, key=lambda o: sum(map(likeness, reference, (axes[at] for at in o))), default=None
     )
@@ -79,7 +81,7 @@ def with_infinite_bins_of(binned: Binned, reference: Axes) -> Binned:
         whole = Axis("variable", (-np.inf, *axis.edges, np.inf))
         return whole if any(wanted.matches(whole) for wanted in reference) else axis
 
-    return replace(binned, axes=tuple(map(settled, binned.axes)))
+    return binned.on(list(map(settled, binned.axes)))
 
 
 def with_categories_of(binned: Binned, reference: Axes) -> Binned:
@@ -128,7 +130,7 @@ def mismatch(binned: Binned, reference: Axes, owner: str) -> InputError:
 def read_yields(source: Histogram, argument: str, axes: Axes, flow: Flow) -> Array:
     """Truth-level yields as a flat array, from a histogram or an array of their shape."""
     if isinstance(source, np.ndarray | list):
-        bare = tuple(replace(axis, underflow=False, overflow=False) for axis in axes)
+        bare = tuple(axis.bare for axis in axes)
         try:
             source = Binned(argument, bare, np.asarray(source, float).reshape(shape_of(axes)), None)
         except (TypeError, ValueError) as error:

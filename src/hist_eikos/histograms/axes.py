@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import hist
@@ -85,6 +86,17 @@ class Axis:
     def inner(self) -> slice:
         """The bins in range, within an array that holds the flow bins too."""
         return slice(int(self.underflow), self.underflow + self.size)
+
+    @cached_property
+    def bare(self) -> "Axis":
+        """Without flow bins."""
+        return replace(self, underflow=False, overflow=False)
+
+    @cached_property
+    def without_placeholder(self) -> "Axis":
+        """With a label that hist made up set aside."""
+        is_made_up = PLACEHOLDER.fullmatch(self.label)
+        return replace(self, label="", placeholder=self.label) if is_made_up else self
 
     def matches(self, other: "Axis") -> bool:
         """Whether ``other`` has these bins, to float32 precision or in another order of labels."""

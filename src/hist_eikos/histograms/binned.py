@@ -1,7 +1,8 @@
 """The one plain type that every histogram is read into."""
 
+import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -31,7 +32,14 @@ class Binned:
         """The same change to values and squared weights."""
         sumw2 = None if self.sumw2 is None else change(self.sumw2)
         total = None if self.total is None else self.total.apply(change, axes)
-        return replace(self, axes=tuple(axes), values=change(self.values), sumw2=sumw2, total=total)
+        # Not by `replace`, which is slow for the thousands of histograms of an analysis.
+        rest = self.notes, self.warnings, self.stores_variances
+        return Binned(self.argument, tuple(axes), change(self.values), sumw2, total, *rest)
+
+    def on(self, axes: Sequence[Axis]) -> "Binned":
+        """The same contents on other axes."""
+        is_same = all(map(operator.is_, axes, self.axes))
+        return self if is_same else self.apply(lambda array: array, axes)
 
     def select(self, position: int, index: int) -> "Binned":
         """One bin of one axis, with that axis removed."""
@@ -40,6 +48,8 @@ class Binned:
 
     def transposed(self, order: Sequence[int]) -> "Binned":
         """The axes in another order."""
+        if list(order) == sorted(order):
+            return self
         return self.apply(lambda a: a.transpose(order), [self.axes[index] for index in order])
 
     def in_range(self, flow: Flow, positions: Sequence[int] | None = None) -> "Binned":
@@ -60,8 +70,7 @@ class Binned:
             starts[0] = 0
             return np.add.reduceat(array, starts, axis=position)
 
-        bare = replace(axis, underflow=False, overflow=False)
-        return self.apply(cut, (*self.axes[:position], bare, *self.axes[position + 1 :]))
+        return self.apply(cut, (*self.axes[:position], axis.bare, *self.axes[position + 1 :]))
 
     def outside_along(self, position: int) -> bool:
         """Whether the flow bins of one axis hold anything."""
@@ -118,11 +127,20 @@ class Binned:
         return self
 
 
-def as_binned(argument: str, source: Any, axes: Sequence[Axis], values: Any, sumw2: Any) -> Binned:
+def as_binned(
+    argument: str,
+    source: Any,
+    axes: Sequence[Axis],
+    values: Any,
+    sumw2: Any,
+    *,
+    stores_variances: bool = False,
+) -> Binned:
     """What a reader found in a UHI object, as floats. A profile is refused."""
     refuse_profile(argument, is_profile=source.kind != "COUNT")
     squares = None if sumw2 is None else np.asarray(sumw2, float)
-    return Binned(argument, tuple(axes), np.asarray(values, float), squares)
+    values = np.asarray(values, float)
+    return Binned(argument, tuple(axes), values, squares, stores_variances=stores_variances)
 
 
 def refuse_profile(argument: str, *, is_profile: bool) -> None:

@@ -1,12 +1,13 @@
 """Read boost-histogram and hist objects."""
 
 import re
-from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import boost_histogram as bh
 import numpy as np
 
+from hist_eikos._types import Array
 from hist_eikos.histograms.axes import Axis, Kind, category_axis
 from hist_eikos.histograms.binned import Binned, as_binned
 
@@ -17,8 +18,8 @@ def read_boost(histogram: Any, argument: str) -> Binned:
     values = view["value"] if view.dtype.names else view
     is_weighted = "variance" in (view.dtype.names or ())
     sumw2 = view["variance"] if is_weighted else histogram.variances(flow=True)
-    binned = as_binned(argument, histogram, list(map(read_axis, histogram.axes)), values, sumw2)
-    return replace(binned, stores_variances=is_weighted)
+    axes = list(map(read_axis, histogram.axes))
+    return as_binned(argument, histogram, axes, values, sumw2, stores_variances=is_weighted)
 
 
 def read_axis(axis: Any) -> Axis:
@@ -42,14 +43,22 @@ def read_axis(axis: Any) -> Axis:
             transform = f"pow({axis.transform.power!r})"  # its own repr keeps six digits
         if re.fullmatch(r"|log|sqrt|pow\([\d.e+-]+\)", transform):
             kind, common["transform"] = "regular", transform
-    edges, circular = tuple(axis.edges.tolist()), traits.circular
-    if circular and isinstance(axis, bh.axis.Variable) and (true := _filled_edges(axis)) != edges:
+    edges, circular = axis.edges, traits.circular
+    if circular and isinstance(axis, bh.axis.Variable):
         # A circular axis in the results would report the wrong edges again.
-        edges, circular = true, False
-    return Axis(kind, edges, underflow=traits.underflow, circular=circular, **common)
+        edges = _filled_edges(axis)
+        circular = np.array_equal(edges, axis.edges)
+    edges = np.asarray(edges, float).tobytes()
+    return _shared_axis(kind, edges, underflow=traits.underflow, circular=circular, **common)
 
 
-def _filled_edges(axis: Any) -> tuple[float, ...]:
+@lru_cache(maxsize=32)
+def _shared_axis(kind: Kind, edges: bytes, **rest: Any) -> Axis:
+    """Thousands of histograms have the same few axes, which then work out their forms once."""
+    return Axis(kind, tuple(np.frombuffer(edges).tolist()), **rest)
+
+
+def _filled_edges(axis: Any) -> Array:
     """The edges by which a circular Variable axis is filled, found by bisection.
 
     Of those that boost-histogram reports for it, only the outer two are right.
@@ -60,4 +69,4 @@ def _filled_edges(axis: Any) -> tuple[float, ...]:
     while ((below < (middle := (below + above) / 2)) & (middle < above)).any():
         is_reached = axis.index(middle) >= bins
         below, above = np.where(is_reached, below, middle), np.where(is_reached, middle, above)
-    return (first, *above.tolist(), last)
+    return np.concatenate([[first], above, [last]])

@@ -67,5 +67,5 @@ def _unrolled(matrix: Binned, axes: Axes) -> Binned:
     def cells(array: Array) -> Array:
         return np.reshape(array, shape_of(axes), order="F")
 
-    bare = [replace(axis, underflow=False, overflow=False) for axis in axes]
+    bare = [axis.bare for axis in axes]
     return matrix.in_range("drop").apply(cells, bare)

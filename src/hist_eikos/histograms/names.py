@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 
 from hist_eikos.errors import InputError
 from hist_eikos.histograms.axes import Axis
@@ -21,19 +22,14 @@ _NUMBERED = re.compile(r"(.*[^_])_(\d+)((?i:up|down|dn))")
 
 def level(axis: Axis) -> int:
     """+1 if the name, or else the label, says reco, and -1 if it says truth."""
-    for words in (_words(axis.name), _words(axis.label)):
-        if any(map(_RECO.search, words)):
-            return 1
-        if any(map(_TRUTH.search, words)):
-            return -1
-    return 0
+    return _level(axis.name) or _level(axis.label)
 
 
 def likeness(first: Axis, second: Axis) -> float:
     """How strongly names or labels say that two axes hold the same variable."""
     same = 4 * (first.given_name == second.given_name != "")
     same += 2 * (first.given_label == second.given_label != "")
-    mine, theirs = _stem(first), _stem(second)
+    mine, theirs = _stem(first.title), _stem(second.title)
     return same + len(mine & theirs) / (len(mine | theirs) or 1)
 
 
@@ -41,10 +37,17 @@ def _words(text: str) -> list[str]:
     return [word.lower() for word in _WORDS.findall(text)]
 
 
-def _stem(axis: Axis) -> set[str]:
+@lru_cache
+def _level(text: str) -> int:
+    words = _words(text)
+    return 1 if any(map(_RECO.search, words)) else -any(map(_TRUTH.search, words))
+
+
+@lru_cache
+def _stem(title: str) -> frozenset[str]:
     """The words that name the variable, whatever its level."""
-    words = (_TRUTH.sub("", _RECO.sub("", word)) for word in _words(axis.title))
-    return set(words) - {"", "level"}
+    words = (_TRUTH.sub("", _RECO.sub("", word)) for word in _words(title))
+    return frozenset(words) - {"", "level"}
 
 
 def pair_labels(labels: Iterable[str]) -> dict[str, dict[str, str]]:

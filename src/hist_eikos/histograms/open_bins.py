@@ -1,5 +1,6 @@
 """Flow bins as bins of their own, whose outer edges are infinite."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -27,7 +28,7 @@ def open_ends(axes: Axes) -> Iterator[tuple[int, str]]:
 
 def closed(axis: Axis) -> Axis:
     """The axis without its infinite bins, if any others are left."""
-    finite = tuple(filter(np.isfinite, axis.edges))
+    finite = tuple(filter(math.isfinite, axis.edges))
     return replace(axis, edges=finite) if 1 < len(finite) < len(axis.edges) else axis
 
 
@@ -44,7 +45,7 @@ def with_open_bins_of(binned: Binned, reference: Axes) -> Binned:
     axes = list(binned.axes)
     for position, wanted in enumerate(reference):
         for side, end in SIDES.items():
-            if np.isfinite(wanted.edges[end]) or np.isinf(axes[position].edges[end]):
+            if math.isfinite(wanted.edges[end]) or math.isinf(axes[position].edges[end]):
                 continue
             if not getattr(axes[position], side):
                 raise InputError(
@@ -52,4 +53,4 @@ def with_open_bins_of(binned: Binned, reference: Axes) -> Binned:
                     "bin is fitted. Keep the flow bins in all histograms, or use flow='drop'."
                 )
             axes[position] = opened(axes[position], side)
-    return binned.apply(lambda array: array, axes)
+    return binned.on(axes)

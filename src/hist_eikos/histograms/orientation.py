@@ -87,7 +87,7 @@ def orient_like(varied: Binned, nominal: Axes, orientation: Orientation) -> Orie
         levels = sum(map(level, axes[:count])) - sum(map(level, axes[count:]))
         return levels * has_levels, sum(map(likeness, reference, axes)), order == usual
 
-    order = max(found, key=score)
+    order = max(found, key=score) if len(found) > 1 else found[0]
     return Orientation(order[:count], order[count:], orientation.reason)
 
 

@@ -1,13 +1,12 @@
 """Hand a histogram to the reader of its library, and check what comes back."""
 
 import math
-from dataclasses import replace
 
 import boost_histogram as bh
 
 from hist_eikos._types import Histogram
 from hist_eikos.errors import InputError
-from hist_eikos.histograms.axes import PLACEHOLDER, Axes, Axis, describe
+from hist_eikos.histograms.axes import Axes, describe
 from hist_eikos.histograms.binned import MOST_PARAMETERS, Binned
 from hist_eikos.histograms.from_boost import read_boost
 from hist_eikos.histograms.from_pyroot import read_pyroot
@@ -44,19 +43,13 @@ def read(histogram: Histogram, argument: str, *, is_ratio: bool = False) -> Binn
             f"{argument} has values of shape {shape} on the axes ({describe(axes)}). "
             "Give one value per bin."
         )
-    return replace(binned, axes=tuple(map(_without_placeholder, axes)))
+    return binned.on([axis.without_placeholder for axis in axes])
 
 
 def _is_binned_in_uproot(histogram: Histogram) -> bool:
     return hasattr(histogram, "has_member") and (
         hasattr(histogram, "axes") or histogram.has_member("fPassedHistogram")
     )
-
-
-def _without_placeholder(axis: Axis) -> Axis:
-    if PLACEHOLDER.fullmatch(axis.label):
-        return replace(axis, label="", placeholder=axis.label)
-    return axis
 
 
 def _check_axes(axes: Axes, argument: str) -> None:

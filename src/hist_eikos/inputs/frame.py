@@ -90,7 +90,7 @@ def on_frame(simulated: Simulated, frame: Frame) -> Simulated:
     backgrounds = {
         name: aligned(b, frame.reco, "data") for name, b in simulated.backgrounds.items()
     }
-    return replace(simulated, signal=signal, backgrounds=backgrounds)
+    return Simulated(simulated.argument, signal, backgrounds)
 
 
 def _oriented(response: Binned, frame: Frame, *, is_varied: bool) -> Binned:
