@@ -6,11 +6,12 @@ spectrum. Their sums of squared weights can; without those, only the nuisance's 
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from hist_eikos._linalg import ratio
-from hist_eikos._types import Array
+from hist_eikos._types import Array, Indices
 from hist_eikos.bins.grid import Grid
 from hist_eikos.errors import InputWarning, listed
 from hist_eikos.findings.evidence import Evidence
@@ -38,13 +39,18 @@ def check(fit: Evidence) -> Iterator[Finding]:
             for signal in (fitted, observed)
         ):
             continue
+        totals = [
+            (dimension.index, dimension.totals())
+            for dimension in Grid(channel.reco_axes).dimensions
+            if not dimension.is_category
+        ]
         for name, nuisance in channel.nuisances.items():
             side = (nuisance.up or nuisance.down) if isinstance(nuisance, Shape) else None
             if side is None or side.reco is None or name in fit.options.fixed:
                 continue
             moves = _moves(name, channel, side)
             if moves is not False and _matters(
-                fit, channel, rows, side.reco, fitted[rows], is_sure=bool(moves)
+                fit, channel, totals, rows, side.reco, fitted[rows], is_sure=bool(moves)
             ):
                 found[name + fit.place([at])] = bool(moves)
     if found:
@@ -84,6 +90,7 @@ def _slopes_differ(channel: ChannelArrays, fitted: Array, variances: Array) -> b
 def _matters(
     fit: Evidence,
     channel: ChannelArrays,
+    totals: list[tuple[Indices, list[tuple[Indices, Any]]]],
     rows: slice,
     varied: Array,
     fitted: Array,
@@ -92,9 +99,9 @@ def _matters(
 ) -> bool:
     nominal = channel.signal.reco
     relative = ratio(varied - nominal, nominal)
-    for dimension in Grid(channel.reco_axes).dimensions:
+    for index, along_axes in totals:
         missing = np.zeros(len(nominal))
-        for bins, summing in () if dimension.is_category else dimension.totals():
+        for bins, summing in along_axes:
             simulated, shift, data = (summing @ s for s in (nominal, varied - nominal, fitted))
             if (used := np.flatnonzero((simulated > 0) & (data > _FEWEST_EVENTS))).size < 3:
                 continue
@@ -105,7 +112,7 @@ def _matters(
             along[used] = -_speed(simulated[used], shift[used]) * np.gradient(
                 np.log(data[used] / simulated[used])
             )
-            missing[bins] = along[dimension.index[bins]]
+            missing[bins] = along[index[bins]]
         if not missing.any():
             continue
         changes = np.zeros((len(fit.combination.data), 2))
