@@ -1,20 +1,30 @@
 """What a fit produced, as arrays."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import metadata
 from platform import python_version
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from hist_eikos._types import Array
+from hist_eikos._types import Array, Indices, Mask
 from hist_eikos.posterior.model import Draws, Model
 from hist_eikos.prediction.blocks import varying_rows
 from hist_eikos.prediction.marginal import Integrated
 
 _ENOUGH = 2500
+
+
+class _Drawn(NamedTuple):
+    """A block that was integrated out, with draws of its shifts."""
+
+    block: Integrated
+    normals: Array
+    inside: Mask  # its reco bins among those asked for
+    places: Indices  # and where they stand there
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,28 +92,32 @@ class Record:
 
     def predicted(self, rows: slice = slice(None), count: int | None = None) -> Array:
         """The expected counts in some channels' reco bins, at the first ``count`` draws."""
+        return self._predicted(rows, count, self._integrated(rows, count))
+
+    def predicted_and_noise(self, rows: slice) -> tuple[Array, Array]:
+        """With the part of them that is the variations' noise, where that was not sampled."""
+        blocks = list(self._integrated(rows, None))
+        counts = self._predicted(rows, None, blocks)
+        noise = np.zeros_like(counts)
+        for block, normals, inside, places in blocks:
+            noise[:, places] += block.noise_shifts(normals)[inside].T
+        return counts, noise
+
+    def _predicted(self, rows: slice, count: int | None, blocks: Iterable[_Drawn]) -> Array:
         if self.stored_prediction is not None:
             return joined(self.stored_prediction)[:count, rows]
         counts = self.model.predict(self.theta[:count], rows)
         lowest = np.minimum(self.model.combination.likelihood.lowest[rows], counts)
-        self._add_integrated(counts, rows, Integrated.shifts)
+        for block, normals, inside, places in blocks:
+            counts[:, places] += block.shifts(normals)[inside].T
         np.maximum(counts, lowest, out=counts)
         return counts
 
-    def integrated_noise(self, rows: slice) -> Array:
-        """The part of those that is the variations' noise, where that was not sampled."""
-        noise = np.zeros((len(self.theta), rows.stop - rows.start))
-        self._add_integrated(noise, rows, Integrated.noise_shifts)
-        return noise
-
-    def _add_integrated(
-        self, counts: Array, rows: slice, shifts_of: Callable[[Integrated, Array], Array]
-    ) -> None:
+    def _integrated(self, rows: slice, count: int | None) -> Iterator[_Drawn]:
         first, last, _ = rows.indices(len(self.model.offset))
         for block in self.model.likelihood.blocks:
             if (inside := (block.rows >= first) & (block.rows < last)).any():
-                shifts = shifts_of(block, self._normals(block, len(counts)))
-                counts[:, block.rows[inside] - first] += shifts[inside].T
+                yield _Drawn(block, self._normals(block, count), inside, block.rows[inside] - first)
 
     def mc_stat(self) -> Array:
         """All the standard normal shifts for the simulation's statistics, by chain and draw."""
@@ -111,15 +125,15 @@ class Record:
         normals = np.empty((len(self.theta), len(varying)))
         normals[:, self.model.sampled_shifts] = self.draws.mc_stat
         for block in self.model.likelihood.blocks:
-            own = self._normals(block, len(normals))[: len(block.simulated)]
+            own = self._normals(block, None)[: len(block.simulated)]
             normals[:, np.searchsorted(varying, block.simulated)] = own.T
         return normals.reshape(*self.shape, -1)
 
-    def _normals(self, block: Integrated, count: int) -> Array:
+    def _normals(self, block: Integrated, count: int | None) -> Array:
         posterior, own, size = self.model.posterior, block.counts, block.size
         excess = (posterior.counts + self.lift)[own] - posterior.mean(self.theta[:count], own)
         seed = [self.model.setup.options.seed, int(block.rows[0])]
-        drawn = _lasting_normals(seed, (count, size + len(own))).T
+        drawn = _lasting_normals(seed, (len(excess), size + len(own))).T
         return block.normals_given(excess.T, drawn[:size], drawn[size:])
 
     @property

@@ -20,14 +20,14 @@ class Fitted(NamedTuple):
     total_variance: float
 
 
-def fitted_samples(record: Record, index: int, total: Array, counted: Mask) -> dict[str, Fitted]:
-    """Each sample of one channel. Their means add up to that of ``total``, its prediction."""
+def fitted_samples(record: Record, index: int, counted: Mask) -> tuple[dict[str, Fitted], Array]:
+    """Each sample of one channel, and draws of its prediction, to whose mean theirs add up."""
     rows, linear = record.model.combination.rows[index], record.model.linear
+    total, noise = record.predicted_and_noise(rows)
     samples = _sample_draws(record, index)
     means = np.array([draws.mean(axis=0) for draws in samples.values()])
     shares = ratio(np.abs(means), np.abs(means).sum(axis=0))
     remainder = total - sum(samples.values())
-    noise = record.integrated_noise(rows)
     simulation = _SimulationStatistics(record, index, total - noise, counted)
     unexplained = record.draws.unexplained @ linear.unexplained[rows].T + noise
     curved = np.sqrt([linear.samples[index][name].unexplained for name in samples])
@@ -43,7 +43,7 @@ def fitted_samples(record: Record, index: int, total: Array, counted: Mask) -> d
             moves.var(axis=0, ddof=1) + unresolved.clip(0),
             float((moves @ counted).var(ddof=1) + max(unresolved_total, 0)),
         )
-    return fitted
+    return fitted, total
 
 
 def _sample_draws(record: Record, index: int) -> dict[str, Array]:

@@ -34,8 +34,8 @@ def regions_of(record: Record) -> dict[str, Region]:
         # A region that is only predicted is summed whole.
         counted = channel.unmasked | channel.is_validation
         is_blinded = channel.is_validation and not channel.data.any()
-        predicted = record.predicted(combination.rows[at])
-        samples, totals = fitted_samples(record, at, predicted, counted), predicted @ counted
+        samples, predicted = fitted_samples(record, at, counted)
+        totals = predicted @ counted
         regions[combination.channel_names[at]] = Region(
             channel.reco_axes,
             samples,
