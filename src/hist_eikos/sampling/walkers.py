@@ -37,7 +37,7 @@ class _RandomLines:
         self._rng = rng
         self._calls = 0
         self._directions = np.empty(0)
-        self._tries_left = 0
+        self.tries = self._most_tries = 0
 
     def get_direction(self, others: Array, _scale: float) -> tuple[Array, bool]:
         """zeus's hook, called once for each half of the walkers."""
@@ -49,7 +49,7 @@ class _RandomLines:
         if stride.share < 1:
             directions *= self._rng.random(others.shape) < stride.share
         directions[:, -1] = 0  # the walker's number
-        self._directions, self._tries_left = directions, stride.tries
+        self._directions, self.tries, self._most_tries = directions, 0, stride.tries
         return directions, False
 
     def count_try(self) -> None:
@@ -57,9 +57,14 @@ class _RandomLines:
 
         Shrinkage satisfies detailed balance for each number of tries apart, so a limit is exact.
         """
-        self._tries_left -= 1
-        if self._tries_left == 0:
+        self.tries += 1
+        if self.is_collapsed:
             self._directions[:] = 0
+
+    @property
+    def is_collapsed(self) -> bool:
+        """Whether those that are left stay where they were."""
+        return self.tries == self._most_tries
 
 
 class Walkers:
@@ -70,8 +75,10 @@ class Walkers:
     ) -> None:
         self._cube = cube
         self._move = _RandomLines(strides, rng)
-        self._log_density, theta = cube(start)
-        self._theta = np.array(theta, order="C")
+        log_density, theta = cube(start)
+        # A walker's last try is the one that zeus accepts, so no draw is mapped twice.
+        self._latest = np.column_stack([theta, log_density])
+        self._before_step = self._latest.copy()
         self._position = np.column_stack([start, np.arange(len(start))])
         self.steps = 0
         self._sampler = private_sampler(
@@ -94,18 +101,22 @@ class Walkers:
         """Take some steps and return every walker's parameters."""
         self._sampler.reset()
         self._sampler.run_mcmc(
-            self._position, 1, thin_by=steps, log_prob0=self._log_density, progress=False
+            self._position, 1, thin_by=steps, log_prob0=self._latest[:, -1], progress=False
         )
         self._position = self._sampler.get_last_sample()
-        self._log_density = self._sampler.get_last_log_prob()
         # The density has period 2; staying near zero keeps the digits that the tails need.
         self._position[:, :-1] -= 2 * np.floor(self._position[:, :-1] / 2)
         self.steps += steps
-        return self._theta.copy()
+        return self._latest[:, :-1].copy()
 
     def _evaluate(self, position: Array) -> Array:
-        log_density, theta = self._cube(position[:, :-1])
-        # A walker's last try is the one that zeus accepts, so no draw is mapped twice.
-        self._theta[position[:, -1].astype(np.intp)] = theta
-        self._move.count_try()
+        walkers = position[:, -1].astype(np.intp)
+        if self._move.tries == 0:
+            self._before_step[walkers] = self._latest[walkers]
+        if self._move.is_collapsed:
+            self._latest[walkers] = self._before_step[walkers]
+        else:
+            self._latest[walkers, -1], self._latest[walkers, :-1] = self._cube(position[:, :-1])
+            self._move.count_try()
+        log_density: Array = self._latest[walkers, -1]
         return log_density
