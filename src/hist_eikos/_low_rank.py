@@ -101,7 +101,7 @@ class Root:
         return precisions
 
     def _mixed(self, factors: Array, values: Array) -> Array:
-        mixed: Array = values + self._basis * (factors - 1) @ (self._basis.T @ values)
+        mixed: Array = values + self._basis @ ((factors[:, None] - 1) * (self._basis.T @ values))
         return mixed
 
 
