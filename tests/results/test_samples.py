@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import hist_eikos as ek
+from hist_eikos.posterior import record
+from hist_eikos.results import result as results
 from tests.problems import histogram
+from tests.samples import combined
 
 FOLDING = np.array([[0.6, 0.1], [0.3, 0.2], [0.1, 0.3], [0.0, 0.4]])
 TRUTH, BACKGROUND = np.array([4e4, 3e4]), np.array([9e3, 8e3, 6e3, 4e3])
@@ -40,6 +43,26 @@ def test_the_errors_are_those_of_a_fit_with_a_parameter_for_each_cause(weight):
         (line,) = (line for line in table if line.startswith(f"{name} "))
         assert float(line.split("±")[1]) == pytest.approx(expected.sum() ** 0.5, rel=0.07)
     assert not samples["known"].variances().round(9).any()
+
+
+def test_the_numbers_do_not_depend_on_how_the_draws_are_batched(monkeypatch):
+    def numbers(at_once):
+        monkeypatch.setattr(record, "_AT_ONCE", at_once)
+        result = fit(20)
+        found = *result.samples["channel 0"].values(), result.predictions["channel 0"].hist
+        return [[own.values(), own.variances()] for own in found], result.posterior["mc_stat"]
+
+    for whole, batched in zip(numbers(2**30), numbers(1), strict=True):
+        np.testing.assert_allclose(batched, whole, rtol=1e-9, atol=1e-9)
+
+
+def test_a_postfit_figure_works_out_the_samples_of_its_channel_alone(monkeypatch):
+    result, asked, region_of = combined(), [], results.region_of
+    monkeypatch.setattr(results, "region_of", lambda r, at: asked.append(at) or region_of(r, at))
+    ek.plot.postfit(result, "channel 1")
+    assert asked == [1]
+    assert len(result.samples) == 3
+    assert asked == [1, 0, 2]
 
 
 def test_the_yield_table_leaves_out_masked_bins():

@@ -10,7 +10,7 @@ from scipy.special import gammaincinv
 
 from hist_eikos._types import Array, Histogram, Mask
 from hist_eikos.channel.channel import Channel, arrays_of
-from hist_eikos.errors import InputError, unknown_name
+from hist_eikos.errors import InputError, listed, unknown_name
 from hist_eikos.inputs.arrays import ChannelArrays
 from hist_eikos.inputs.systematics import FreeNormalization
 from hist_eikos.plot._bins import HATCHED, Bins, flat, over
@@ -29,7 +29,7 @@ from hist_eikos.plot._canvas import (
 )
 from hist_eikos.plot._scales import Range, checked_range, range_around_one, scale_y, wants_log_y
 from hist_eikos.prediction.treatments import treatments_of
-from hist_eikos.results.result import Result
+from hist_eikos.results.result import Result, samples_of
 
 _SHADED = {"facecolor": "grey", "alpha": 0.45}
 _MASKED: dict[str, Any] = {"facecolor": "grey", "alpha": 0.25, "linewidth": 0, "zorder": 2}
@@ -110,13 +110,13 @@ def postfit(
     expect(result, "result", Result)
     names = list(result.predictions)
     if channel is None and len(names) > 1:
-        raise InputError(f"channel must name one of {names}.")
+        raise InputError(f"channel must name one of {listed(list(map(repr, names)))}.")
     if (name := channel or names[0]) not in names:
         raise unknown_name("channel", "channel", name, names)
     lower, upper = (end.values().ravel() for end in result.predictions[name].band())
     inputs = result.channels[names.index(name)]
     bands: dict[str, _Band] = {"68% credible": (lower, upper, HATCHED)}
-    return _stack(inputs, result.samples[name], bands, {}, logx, logy, ratio_range, ax, fig)
+    return _stack(inputs, samples_of(result, name), bands, {}, logx, logy, ratio_range, ax, fig)
 
 
 def _stack(

@@ -1,6 +1,6 @@
 """What a fit produced, as arrays."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import metadata
@@ -10,21 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from hist_eikos._types import Array, Indices, Mask
+from hist_eikos._types import Array
 from hist_eikos.posterior.model import Draws, Model
 from hist_eikos.prediction.blocks import varying_rows
 from hist_eikos.prediction.marginal import Integrated
 
 _ENOUGH = 2500
+_AT_ONCE, _FEWEST_AT_ONCE = 2**15, 256  # values that stay in the cache, and draws
 
 
-class _Drawn(NamedTuple):
-    """A block that was integrated out, with draws of its shifts."""
+class Predicted(NamedTuple):
+    """The prediction at some draws, indexed (draw, reco bin)."""
 
-    block: Integrated
-    normals: Array
-    inside: Mask  # its reco bins among those asked for
-    places: Indices  # and where they stand there
+    draws: slice
+    counts: Array
+    bare: Array  # without the shifts that were integrated out
+    noise: Array  # the part of those that is the variations' noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,32 +93,34 @@ class Record:
 
     def predicted(self, rows: slice = slice(None), count: int | None = None) -> Array:
         """The expected counts in some channels' reco bins, at the first ``count`` draws."""
-        return self._predicted(rows, count, self._integrated(rows, count))
-
-    def predicted_and_noise(self, rows: slice) -> tuple[Array, Array]:
-        """With the part of them that is the variations' noise, where that was not sampled."""
-        blocks = list(self._integrated(rows, None))
-        counts = self._predicted(rows, None, blocks)
-        noise = np.zeros_like(counts)
-        for block, normals, inside, places in blocks:
-            noise[:, places] += block.noise_shifts(normals)[inside].T
-        return counts, noise
-
-    def _predicted(self, rows: slice, count: int | None, blocks: Iterable[_Drawn]) -> Array:
         if self.stored_prediction is not None:
             return joined(self.stored_prediction)[:count, rows]
-        counts = self.model.predict(self.theta[:count], rows)
-        lowest = np.minimum(self.model.combination.likelihood.lowest[rows], counts)
-        for block, normals, inside, places in blocks:
-            counts[:, places] += block.shifts(normals)[inside].T
-        np.maximum(counts, lowest, out=counts)
+        counts = np.empty((len(self.theta[:count]), len(self.model.offset[rows])))
+        for batch in self.predictions(rows, len(counts)):
+            counts[batch.draws] = batch.counts
         return counts
 
-    def _integrated(self, rows: slice, count: int | None) -> Iterator[_Drawn]:
+    def predictions(self, rows: slice, count: int) -> Iterator[Predicted]:
+        """The same, for a few draws at a time."""
         first, last, _ = rows.indices(len(self.model.offset))
+        batches, blocks = batches_of(count, last - first), []
         for block in self.model.likelihood.blocks:
             if (inside := (block.rows >= first) & (block.rows < last)).any():
-                yield _Drawn(block, self._normals(block, count), inside, block.rows[inside] - first)
+                places = block.rows[inside] - first
+                blocks.append((block, inside, places, self._normals(block, batches)))
+        for draws in batches:
+            bare = self.model.predict(self.theta[draws], rows)
+            simulated, noise = np.zeros((2, *bare.shape))
+            for block, inside, places, drawn in blocks:
+                normals = next(drawn)
+                simulated[:, places] += block.simulation_shifts(normals)[inside].T
+                noise[:, places] += block.noise_shifts(normals)[inside].T
+            if self.stored_prediction is None:
+                lowest = np.minimum(self.model.combination.likelihood.lowest[rows], bare)
+                counts = np.maximum(bare + simulated + noise, lowest)
+            else:
+                counts = joined(self.stored_prediction)[draws, rows]
+            yield Predicted(draws, counts, bare, noise)
 
     def mc_stat(self) -> Array:
         """All the standard normal shifts for the simulation's statistics, by chain and draw."""
@@ -125,16 +128,21 @@ class Record:
         normals = np.empty((len(self.theta), len(varying)))
         normals[:, self.model.sampled_shifts] = self.draws.mc_stat
         for block in self.model.likelihood.blocks:
-            own = self._normals(block, None)[: len(block.simulated)]
-            normals[:, np.searchsorted(varying, block.simulated)] = own.T
+            places = np.searchsorted(varying, block.simulated)
+            batches = batches_of(len(normals), block.size)
+            for draws, own in zip(batches, self._normals(block, batches), strict=True):
+                normals[draws, places] = own[: len(places)].T
         return normals.reshape(*self.shape, -1)
 
-    def _normals(self, block: Integrated, count: int | None) -> Array:
+    def _normals(self, block: Integrated, batches: list[slice]) -> Iterator[Array]:
+        """A block's shifts. They do not depend on where the batches end."""
         posterior, own, size = self.model.posterior, block.counts, block.size
-        excess = (posterior.counts + self.lift)[own] - posterior.mean(self.theta[:count], own)
-        seed = [self.model.setup.options.seed, int(block.rows[0])]
-        drawn = _lasting_normals(seed, (len(excess), size + len(own))).T
-        return block.normals_given(excess.T, drawn[:size], drawn[size:])
+        counts = (posterior.counts + self.lift)[own]
+        bits = np.random.PCG64([self.model.setup.options.seed, int(block.rows[0])])
+        for draws in batches:
+            excess = counts - posterior.mean(self.theta[draws], own)
+            drawn = _lasting_normals(bits, (len(excess), size + len(own))).T
+            yield block.normals_given(excess.T, drawn[:size], drawn[size:])
 
     @property
     def _step(self) -> int:
@@ -144,10 +152,15 @@ class Record:
         return Record, (self.model, self.trials, self.chains, self.versions, self.stored_prediction)
 
 
-def _lasting_normals(seed: list[int], shape: tuple[int, int]) -> Array:
+def batches_of(draws: int, width: int) -> list[slice]:
+    """Runs of draws for which arrays with so many columns stay small."""
+    step = max(_FEWEST_AT_ONCE, _AT_ONCE // width)
+    return [slice(first, min(first + step, draws)) for first in range(0, draws, step)]
+
+
+def _lasting_normals(bits: np.random.PCG64, shape: tuple[int, int]) -> Array:
     """NumPy promises the same bits for a seed in every release, but not the same normals."""
-    bits = np.random.PCG64(seed).random_raw(shape) >> np.uint64(12)
-    normals: Array = ndtri((bits + 0.5) / 2.0**52)
+    normals: Array = ndtri(((bits.random_raw(shape) >> np.uint64(12)) + 0.5) / 2.0**52)
     return normals
 
 

@@ -90,12 +90,16 @@ class Integrated:
 
     def shifts(self, normals: Array) -> Array:
         """What they add to the prediction."""
-        shifts = self.noise_shifts(normals)
-        shifts[self._places] += self._root.times(normals[: len(self.simulated)])
+        return self.simulation_shifts(normals) + self.noise_shifts(normals)
+
+    def simulation_shifts(self, normals: Array) -> Array:
+        """The part of that from the simulation's statistics."""
+        shifts = np.zeros((len(self.rows), normals.shape[1]))
+        shifts[self._places] = self._root.times(normals[: len(self.simulated)])
         return shifts
 
     def noise_shifts(self, normals: Array) -> Array:
-        """The noise's part of that."""
+        """The noise's part."""
         return self._noise @ normals[len(self.simulated) :]
 
     @cached_property

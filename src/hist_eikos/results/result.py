@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import hist
@@ -39,7 +39,7 @@ from hist_eikos.results.second_names import with_second_names
 from hist_eikos.results.smearing import Smearing, Smoothing
 from hist_eikos.results.spectrum import Spectrum, labelled
 from hist_eikos.results.view import Origin, Quantity, View, truth_view
-from hist_eikos.results.yield_table import Region, Samples, regions_of
+from hist_eikos.results.yield_table import Region, Samples, region_of
 
 
 class Result(Report):
@@ -166,7 +166,7 @@ class Result(Report):
 
         Print it for the yield table.
         """
-        return Samples.of(self._regions)
+        return Samples.of({name: self._region(name) for name in self._combination.channel_names})
 
     @property
     def covariance(self) -> xr.DataArray:
@@ -260,8 +260,9 @@ class Result(Report):
         return self._binning.merged(self._record.draws.yields)
 
     @cached_property
-    def _regions(self) -> dict[str, Region]:
-        return regions_of(self._record)
+    def _region(self) -> Callable[[str], Region]:
+        record, names = self._record, self._combination.channel_names
+        return cache(lambda name: region_of(record, names.index(name)))
 
     @cached_property
     def _smearing(self) -> Smearing:
@@ -321,6 +322,11 @@ def record_of(result: Result) -> Record:
     if not isinstance(result, Result):
         raise InputError(f"result must be what unfold returns; got {type(result).__name__}.")
     return result._record
+
+
+def samples_of(result: Result, channel: str) -> dict[str, hist.Hist[Any]]:
+    """One channel's entry of ``samples``, without the work for the others."""
+    return result._region(channel).histograms()
 
 
 def observable_of(result: Result) -> Observable:

@@ -8,7 +8,7 @@ from hist_eikos._linalg import ratio
 from hist_eikos._low_rank import LowRank, Root
 from hist_eikos._types import Array, Mask
 from hist_eikos.inputs.arrays import UNASSIGNED
-from hist_eikos.posterior.record import Record
+from hist_eikos.posterior.record import Predicted, Record, batches_of
 from hist_eikos.prediction.changes import SIGNAL
 
 
@@ -21,72 +21,107 @@ class Fitted(NamedTuple):
 
 
 def fitted_samples(record: Record, index: int, counted: Mask) -> tuple[dict[str, Fitted], Array]:
-    """Each sample of one channel, and draws of its prediction, to whose mean theirs add up."""
-    rows, linear = record.model.combination.rows[index], record.model.linear
-    total, noise = record.predicted_and_noise(rows)
-    samples = _sample_draws(record, index)
-    means = np.array([draws.mean(axis=0) for draws in samples.values()])
-    shares = ratio(np.abs(means), np.abs(means).sum(axis=0))
-    remainder = total - sum(samples.values())
-    simulation = _SimulationStatistics(record, index, total - noise, counted)
-    unexplained = record.draws.unexplained @ linear.unexplained[rows].T + noise
-    curved = np.sqrt([linear.samples[index][name].unexplained for name in samples])
+    """Each sample of one channel, and the draws of its total, to whose mean theirs add up."""
+    rows, linear, size = (
+        record.model.combination.rows[index],
+        record.model.linear,
+        len(record.theta),
+    )
+    names = [name for name in linear.samples[index] if name != UNASSIGNED]
+    batches = batches_of(size, len(counted))
+    means = sum(_sample_draws(record, index, names, own).sum(axis=1) for own in batches) / size
+    shares = ratio(np.abs(means), np.abs(means).sum(axis=0))[:, None]
+    curved = np.sqrt([linear.samples[index][name].unexplained for name in names])[:, None]
     curved = ratio(curved, curved.sum(axis=0), shares)
-    # A shift from a covariance is no one sample's, so all share it.
-    unassigned, fitted = remainder - simulation.shifts - unexplained, {}
-    for (name, draws), mean, share, own in zip(samples.items(), means, shares, curved, strict=True):
-        shifts, unresolved, unresolved_total = simulation.part_of(name)
-        moves = draws + shifts + share * unassigned + own * unexplained
-        moves -= moves[0]  # keeps a constant exact
-        fitted[name] = Fitted(
-            mean + share * (remainder - unexplained).mean(axis=0) + own * unexplained.mean(axis=0),
-            moves.var(axis=0, ddof=1) + unresolved.clip(0),
-            float((moves @ counted).var(ddof=1) + max(unresolved_total, 0)),
-        )
-    return fitted, total
+    simulation, left_out = _SimulationStatistics(record, index, counted), linear.unexplained[rows]
+    added, moments, totals = np.zeros(np.shape(means)), _Moments(counted), np.empty(size)
+    for batch in record.predictions(rows, size):
+        samples = _sample_draws(record, index, names, batch.draws)
+        unexplained = record.draws.unexplained[batch.draws] @ left_out.T + batch.noise
+        remainder = batch.counts - samples.sum(axis=0) - unexplained
+        simulated, parts = simulation.shifts(batch, names)
+        # A shift from a covariance is no one sample's, so all share it.
+        moments.add(samples + parts + shares * (remainder - simulated) + curved * unexplained)
+        added += shares[:, 0] * remainder.sum(axis=0) + curved[:, 0] * unexplained.sum(axis=0)
+        totals[batch.draws] = batch.counts @ counted
+    fitted, variances = {}, moments.variances()
+    for name, mean, variance in zip(names, means + added / size, variances, strict=True):
+        unresolved, unresolved_total = simulation.unresolved(name)
+        total = float(variance[-1] + max(unresolved_total, 0))
+        fitted[name] = Fitted(mean, variance[:-1] + unresolved.clip(0), total)
+    return fitted, totals
 
 
-def _sample_draws(record: Record, index: int) -> dict[str, Array]:
-    """Each sample at each draw of the yields and nuisances, indexed (draw, reco bin)."""
-    model, draws = record.model, record.draws
-    samples = {
-        name: terms.at(draws.nuisances) for name, terms in model.linear.samples[index].items()
-    }
-    samples.pop(UNASSIGNED, None)
-    if SIGNAL in samples:
+def _sample_draws(record: Record, index: int, names: list[str], draws: slice) -> Array:
+    """At some draws of the yields and nuisances, indexed (sample, draw, reco bin)."""
+    model, nuisances = record.model, record.draws.nuisances[draws]
+    samples = np.array([model.linear.samples[index][name].at(nuisances) for name in names])
+    if SIGNAL in names:
         folding = model.linear.folding[model.combination.rows[index]]
-        samples[SIGNAL] += model.seen_at(record.theta) @ folding.T
+        samples[names.index(SIGNAL)] += model.seen_at(record.theta[draws]) @ folding.T
     return samples
+
+
+class _Moments:
+    """Of batches indexed (sample, draw, reco bin). The total follows the bins."""
+
+    def __init__(self, counted: Mask) -> None:
+        self._counted, self._count = counted, 0
+
+    def add(self, values: Array) -> None:
+        values = np.dstack([values, values @ self._counted])
+        if not self._count:
+            self._first = values[:, :1].copy()  # keeps the digits, and a constant exact
+            self._sums, self._squares = np.zeros((2, len(values), values.shape[2]))
+        values -= self._first
+        self._sums += values.sum(axis=1)
+        self._squares += np.einsum("sdb,sdb->sb", values, values)
+        self._count += values.shape[1]
+
+    def variances(self) -> Array:
+        variances: Array = (self._squares - self._sums**2 / self._count) / (self._count - 1)
+        return variances
 
 
 class _SimulationStatistics:
     """The fit knows only the sum of the samples' fluctuations; given that, each is Gaussian."""
 
-    def __init__(self, record: Record, index: int, total: Array, counted: Mask) -> None:
+    def __init__(self, record: Record, index: int, counted: Mask) -> None:
         model, rows = record.model, record.model.combination.rows[index]
-        self.shifts = total - model.predict(record.theta, rows)
-        self.shifts += record.draws.mc_stat @ model.simulation[rows].T
+        self._normals, self._sampled = record.draws.mc_stat, model.simulation[rows]
         bins, covariance = np.zeros(0, int), LowRank.of(np.zeros(0))
         for block in model.linear.statistics:
             if (own := np.isin(block.rows, np.r_[rows])).any():
                 bins, covariance = np.array(block.rows)[own], block.covariance.within(own)
         self._bins, self._root = bins - rows.start, Root(covariance)
-        self._counted, scales = counted[self._bins], model.linear.samples[index]
-        self._pulls = self._root.transposed_solve(self._root.solve(self.shifts[:, self._bins].T)).T
+        self._counted, scales = counted, model.linear.samples[index]
         self._backgrounds = {
             name: scales[name].size ** 2 * variances[self._bins]
             for name, variances in model.combination.channels[index].background_variances.items()
         }
 
-    def part_of(self, sample: str) -> tuple[Array, Array, float]:
-        """Its expected shift at each draw, and the variance around that in each bin and in all."""
-        zeros = np.zeros(len(self._bins))
-        # The signal has what the backgrounds leave, and so their variance.
-        others = sum(self._backgrounds.values(), zeros)
-        own = others if sample == SIGNAL else self._backgrounds.get(sample, zeros)
-        shifts, variances = np.zeros(self.shifts.shape), np.zeros(self.shifts.shape[1])
-        shifts[:, self._bins] = self._pulls * own
+    def shifts(self, batch: Predicted, names: list[str]) -> tuple[Array, Array]:
+        """Their sum at some draws, and each sample's expected part."""
+        total = batch.counts - batch.noise - batch.bare
+        total += self._normals[batch.draws] @ self._sampled.T
+        pulls = self._root.transposed_solve(self._root.solve(total[:, self._bins].T)).T
+        parts = np.zeros((len(names), *total.shape))
+        for part, name in zip(parts, names, strict=True):
+            part[:, self._bins] = pulls * self._variances(name)
+            if name == SIGNAL:
+                np.subtract(total, part, out=part)
+        return total, parts
+
+    def unresolved(self, sample: str) -> tuple[Array, float]:
+        """The variance around its expected part, in each bin and in all."""
+        own, counted = self._variances(sample), self._counted[self._bins]
+        variances = np.zeros(len(self._counted))
         variances[self._bins] = own - own**2 * self._root.precisions()
-        known = np.square(self._root.solve((own * self._counted)[:, None])).sum()
-        shifts = self.shifts - shifts if sample == SIGNAL else shifts
-        return shifts, variances, float(own @ self._counted - known)
+        known = np.square(self._root.solve((own * counted)[:, None])).sum()
+        return variances, float(own @ counted - known)
+
+    def _variances(self, sample: str) -> Array:
+        """The signal has what the backgrounds leave, and so their variance."""
+        zeros = np.zeros(len(self._bins))
+        others = sum(self._backgrounds.values(), zeros)
+        return others if sample == SIGNAL else self._backgrounds.get(sample, zeros)

@@ -26,26 +26,27 @@ class Region:
     is_partial: bool
     is_fitted: bool
 
+    def histograms(self) -> dict[str, hist.Hist[Any]]:
+        """New ones, by sample."""
+        return {name: to_hist(self.axes, s.mean, s.variance) for name, s in self.samples.items()}
 
-def regions_of(record: Record) -> dict[str, Region]:
-    """By channel name."""
-    combination, regions = record.model.combination, {}
-    for at, channel in enumerate(combination.channels):
-        # A region that is only predicted is summed whole.
-        counted = channel.unmasked | channel.is_validation
-        is_blinded = channel.is_validation and not channel.data.any()
-        samples, predicted = fitted_samples(record, at, counted)
-        totals = predicted @ counted
-        regions[combination.channel_names[at]] = Region(
-            channel.reco_axes,
-            samples,
-            {k: rounded(s.mean[counted].sum(), s.total_variance**0.5) for k, s in samples.items()},
-            rounded(totals.mean(), (totals - totals[0]).std(ddof=1)),
-            "blinded" if is_blinded else f"{channel.data @ counted:.8g}",
-            not counted.all(),
-            not channel.is_validation,
-        )
-    return regions
+
+def region_of(record: Record, index: int) -> Region:
+    """That of one channel."""
+    channel = record.model.combination.channels[index]
+    # A region that is only predicted is summed whole.
+    counted = channel.unmasked | channel.is_validation
+    is_blinded = channel.is_validation and not channel.data.any()
+    samples, totals = fitted_samples(record, index, counted)
+    return Region(
+        channel.reco_axes,
+        samples,
+        {k: rounded(s.mean[counted].sum(), s.total_variance**0.5) for k, s in samples.items()},
+        rounded(totals.mean(), (totals - totals[0]).std(ddof=1)),
+        "blinded" if is_blinded else f"{channel.data @ counted:.8g}",
+        not counted.all(),
+        not channel.is_validation,
+    )
 
 
 class Samples(Report, dict[str, dict[str, hist.Hist[Any]]]):
@@ -54,10 +55,7 @@ class Samples(Report, dict[str, dict[str, hist.Hist[Any]]]):
     @classmethod
     def of(cls, regions: dict[str, Region]) -> "Samples":
         """With new histograms."""
-        samples = cls(
-            (name, {k: to_hist(region.axes, s.mean, s.variance) for k, s in region.samples.items()})
-            for name, region in regions.items()
-        )
+        samples = cls((name, region.histograms()) for name, region in regions.items())
         samples._regions = regions
         return samples
 
