@@ -1,6 +1,7 @@
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import hist_eikos as ek
 from tests.samples import KINDS
@@ -8,6 +9,12 @@ from tests.samples import KINDS
 matplotlib.use("agg")
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_core_per_worker():
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 @pytest.fixture(scope="session")

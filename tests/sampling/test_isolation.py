@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import hist_eikos as ek
 from hist_eikos.posterior.posterior import Posterior
@@ -48,9 +48,17 @@ def test_zeus_takes_the_steps(monkeypatch):
     assert len(calls) >= 32
 
 
+@pytest.fixture
+def two_threads():
+    """A fit uses one, so only more show whether it gives them back."""
+    draws(1)  # loads zeus, and with it more thread pools
+    with threadpool_limits(2):
+        yield
+
+
+@pytest.mark.usefixtures("two_threads")
 @pytest.mark.parametrize("failure", [None, RuntimeError, KeyboardInterrupt])
 def test_global_state_and_inputs_stay_as_they_were(failure, monkeypatch, capsys):
-    draws(1)  # loads zeus, and with it more thread pools
     inputs, calls, log_density = PROBLEM.arguments(weight=0.1), [], Posterior.log_density
     untouched, before = copy.deepcopy(inputs), global_state()
 
