@@ -49,11 +49,13 @@ def _off_the_line(model: Model, theta: Array, weights: Array) -> Array:
     """Weighted sums over the reco bins of the backgrounds less their line."""
     at, sums = Nuisances(model.all_nuisances(theta)), np.zeros((len(theta), weights.shape[1]))
     regions = model.setup.prediction.regions
+    offset, slopes = np.zeros(sums.shape[1]), np.zeros((at.values.shape[1], sums.shape[1]))
     for rows, lines, region in zip(
         model.combination.rows, model.linear.samples, regions, strict=True
     ):
         for name, sample in region.backgrounds.items():
             line, own = lines[name], weights[rows]
             sums += sample.factor(at)[:, None] * sample.weighted_shape(at, own)
-            sums -= line.offset @ own + at.values[:, list(line.nuisances)] @ (line.odd @ own)
-    return sums
+            offset += line.offset @ own
+            slopes[list(line.nuisances)] += line.odd @ own
+    return sums - offset - at.values @ slopes

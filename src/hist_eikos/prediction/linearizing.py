@@ -14,7 +14,7 @@ from hist_eikos.prediction.blocks import Noise, variances_of, with_noise
 from hist_eikos.prediction.changes import SIGNAL
 from hist_eikos.prediction.linear import Linear, Terms, Unexplained
 from hist_eikos.prediction.prediction import Prediction
-from hist_eikos.prediction.sample import INTERPOLATIONS, Nuisances, Sample, odd_and_even
+from hist_eikos.prediction.sample import INTERPOLATIONS, Nuisances, Sample, mixed, odd_and_even
 from hist_eikos.prediction.splitting import FoldedSample
 
 FELT = 0.02  # of the statistical variance along a shift; it would add under 1% to any error
@@ -112,7 +112,7 @@ class _Regression:
             counts: Array, slopes: Array, own: np.ndarray, left: Array, size: float
         ) -> Terms:
             mean = counts.mean(axis=0)
-            residual = counts - mean - self._moves[:, own] @ slopes
+            residual = counts - mean - mixed(self._moves, own, slopes)
             left[:, rows] += residual
             self._expected[rows] += mean
             offset, spread = mean - self._centre[own] @ slopes, np.square(residual).mean(axis=0)
@@ -148,7 +148,7 @@ class _Regression:
         logs[:, own.varied] += signal.log_gains
         odd, even = odd_and_even(logs)
         gain_slopes = odd * gain + even * (at.bend_slopes.T @ gains) / len(gains)
-        gain_slopes[own.scaled] += own.log_factor_slopes(at).T @ gains / len(gains)
+        gain_slopes[own.scaled] += own.factor_slopes(at, gains)
 
         def slopes_at(seen: Array) -> tuple[Array, Sample]:
             sample, slopes = signal.at(seen * gain), (gain_slopes * seen) @ matrix.T

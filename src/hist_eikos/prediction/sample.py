@@ -3,6 +3,7 @@
 Three points do not fix a curve, so a sample also says how far other interpolations would lie.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +17,7 @@ MOST_FACTOR = 3.0  # per standard deviation of a variation; beyond it a log-norm
 INTERPOLATIONS = 3  # beside the model's own
 _MOST_EXPONENT = 2.0
 _FAR = 8.0  # standard deviations, which no draw reaches
+_COPY = 40  # multiplications that take as long as copying a value
 
 
 def bend(x: Array) -> Array:
@@ -45,6 +47,29 @@ class Nuisances:
         self.values = np.asfortranarray(values)  # as samples pick columns
 
     @cached_property
+    def squares(self) -> Array:
+        """Of each value."""
+        return np.square(self.values)
+
+    @cached_property
+    def kinks(self) -> Array:
+        """Two straight lines from 0 to 1 at each side, less the parabola."""
+        kinks: Array = np.abs(self.values) - self.squares
+        return kinks
+
+    @cached_property
+    def mean(self) -> Array:
+        """Over the points."""
+        mean: Array = self.values.mean(axis=0)
+        return mean
+
+    @cached_property
+    def mean_square(self) -> Array:
+        """The same for the squares."""
+        mean: Array = self.squares.mean(axis=0)
+        return mean
+
+    @cached_property
     def bends(self) -> Array:
         """:func:`bend` of each value."""
         return bend(self.values)
@@ -53,6 +78,27 @@ class Nuisances:
     def bend_slopes(self) -> Array:
         """Its derivatives."""
         return bend_slope(self.values)
+
+
+def mixed(columns: Array, chosen: Indices, weights: Array) -> Array:
+    """``columns[:, chosen] @ weights``. For few bins, weights of zero cost less than the copy."""
+    if _is_cheaper_to_pick(columns, chosen, weights):
+        return columns[:, chosen] @ weights
+    padded = np.zeros((columns.shape[1], *weights.shape[1:]))
+    padded[chosen] = weights
+    return (padded.T @ columns.T).T  # BLAS is faster with the long side last
+
+
+def mean_products(columns: Array, chosen: Indices, values: Array) -> Array:
+    """``columns[:, chosen].T @ values``, over the number of points."""
+    if _is_cheaper_to_pick(columns, chosen, values):
+        return columns[:, chosen].T @ values / len(values)
+    return (columns.T @ values)[chosen] / len(values)
+
+
+def _is_cheaper_to_pick(columns: Array, chosen: Indices, other: Array) -> bool:
+    width = math.prod(other.shape[1:])
+    return bool(len(chosen) * (width + _COPY) < columns.shape[1] * width)
 
 
 class Expansion(NamedTuple):
@@ -85,13 +131,13 @@ class Sample:
         """The logarithm of the factor at each point, the free factors aside."""
         odd, even = odd_and_even(self.log_factors)
         bent = even != 0
-        total: Array = at.values[:, self.scaled] @ odd + at.bends[:, self.scaled[bent]] @ even[bent]
-        return total
+        return mixed(at.values, self.scaled, odd) + mixed(at.bends, self.scaled[bent], even[bent])
 
-    def log_factor_slopes(self, at: Nuisances) -> Array:
-        """Its derivatives, indexed (point, scaled)."""
+    def factor_slopes(self, at: Nuisances, counts: Array) -> Array:
+        """The average derivative of counts that have that factor: (scaled, column of counts)."""
         odd, even = odd_and_even(self.log_factors)
-        slopes: Array = odd + at.bend_slopes[:, self.scaled] * even
+        slopes, bent = np.outer(odd, counts.mean(axis=0)), even != 0
+        slopes[bent] += even[bent, None] * mean_products(at.bend_slopes, self.scaled[bent], counts)
         return slopes
 
     def factor(self, at: Nuisances) -> Array:
@@ -101,23 +147,28 @@ class Sample:
 
     def shape(self, at: Nuisances) -> Array:
         """The counts without the factor."""
-        x = at.values[:, self.varied]
-        shape: Array = np.maximum(self.nominal + x @ self.odd + (x * x) @ self.even, self._floor)
+        shape: Array = np.maximum(
+            self._parabola(at, self.nominal, self.odd, self.even), self._floor
+        )
         return shape
 
     def weighted_shape(self, at: Nuisances, weights: Array) -> Array:
         """``shape(at) @ weights``. Only the bins that can reach their floor are worked out."""
-        x = at.values[:, self.varied]
-        centre, squares = x.mean(axis=0), x * x
-        mean = self.nominal + centre @ self.odd + squares.mean(axis=0) @ self.even
+        centre = at.mean[self.varied]
+        mean = self.nominal + centre @ self.odd + at.mean_square[self.varied] @ self.even
         slopes = self.odd + 2 * centre[:, None] * self.even
         width = np.linalg.norm(slopes, axis=0) + _FAR * np.linalg.norm(self.even, axis=0)
         near = mean - _FAR * width < self._floor
+        if np.count_nonzero(~near) <= weights.shape[1]:
+            return self.shape(at) @ weights
         parts = {name: getattr(self, name)[..., near] for name in ("nominal", "odd", "even")}
         far = weights * ~near[:, None]
-        total: Array = self.nominal @ far + x @ (self.odd @ far) + squares @ (self.even @ far)
+        total = self._parabola(at, self.nominal @ far, self.odd @ far, self.even @ far)
         total += replace(self, **parts).shape(at) @ weights[near]
         return total
+
+    def _parabola(self, at: Nuisances, nominal: Array, odd: Array, even: Array) -> Array:
+        return nominal + mixed(at.values, self.varied, odd) + mixed(at.squares, self.varied, even)
 
     @cached_property
     def _floor(self) -> Array:
@@ -130,12 +181,15 @@ class Sample:
         shape, free = self.shape(at), at.values[:, self.freed]
         bound = np.exp(self.log_factor(at))
         factor = bound * free.prod(axis=1)
-        by_free = [bound * np.delete(free, k, axis=1).prod(axis=1) for k in range(len(self.freed))]
-        weights = np.vstack([self.log_factor_slopes(at).T * factor, *by_free])
-        slopes = weights @ shape / len(shape)
-        moment = factor @ at.values[:, self.varied] / len(shape)
+        counts = factor[:, None] * shape
+        by_free = [
+            bound * np.delete(free, k, axis=1).prod(axis=1) @ shape / len(shape)
+            for k in range(len(self.freed))
+        ]
+        slopes = np.vstack([self.factor_slopes(at, counts), *by_free])
+        moment = mean_products(at.values, self.varied, factor)
         slopes[: len(self.varied)] += factor.mean() * self.odd + 2 * moment[:, None] * self.even
-        return Expansion(factor[:, None] * shape, slopes)
+        return Expansion(counts, slopes)
 
     def departures(self, at: Nuisances) -> Array:
         """How other interpolations differ, without the factor: (interpolation, point, reco bin).
@@ -143,21 +197,28 @@ class Sample:
         They are: straight lines to each side; every bin on an exponential; the total on a parabola.
         """
         curved = ~self.is_linear
-        x, odd, even = at.values[:, self.varied[curved]], self.odd[curved], self.even[curved]
-        if not x.size:
+        own, odd, even = self.varied[curved], self.odd[curved], self.even[curved]
+        if not own.size:
             return np.zeros((INTERPOLATIONS, 1, len(self.nominal)))
-        square = x * x
         factors = 1 + ratio(np.array([even + odd, even - odd]), self.nominal)
         factors = factors.clip(1 / MOST_FACTOR, MOST_FACTOR)
         log_odd, log_even = odd_and_even(np.log(factors))
-        exponent = x @ log_odd + square @ (log_even * ~self.is_mirrored[curved, None])
+        exponent = mixed(at.values, own, log_odd)
+        exponent += mixed(at.squares, own, log_even * ~self.is_mirrored[curved, None])
         sum_odd, sum_even = odd_and_even(factors - 1)
-        product = np.expm1(exponent.clip(max=_MOST_EXPONENT)) - x @ sum_odd - square @ sum_even
-        logs = self.log_factors[:, : len(curved)][:, curved]
+        product = np.expm1(exponent.clip(max=_MOST_EXPONENT))
+        product -= mixed(at.values, own, sum_odd) + mixed(at.squares, own, sum_even)
+        total = np.outer(self._total_on_parabola(at), self.nominal)
+        return np.array([mixed(at.kinks, own, even), product * self.nominal, total])
+
+    def _total_on_parabola(self, at: Nuisances) -> Array:
+        """The relative change of the total at each point, if no factor were an exponential."""
+        logs = self.log_factors[:, : len(self.varied)]
+        scaling = logs.any(axis=0) & ~self.is_linear
+        own, logs = self.varied[scaling], logs[:, scaling]
         (log_odd, log_even), (sum_odd, sum_even) = odd_and_even(logs), odd_and_even(np.expm1(logs))
-        exponential = np.exp(x * log_odd + at.bends[:, self.varied[curved]] * log_even)
-        parabola = (1 + x * sum_odd + square * sum_even).clip(0)
-        total = ((parabola - exponential) / np.maximum(parabola, exponential)).sum(axis=1)
-        return np.array(
-            [(np.abs(x) - square) @ even, product * self.nominal, np.outer(total, self.nominal)]
-        )
+        x = at.values[:, own]
+        exponential = np.exp(x * log_odd + at.bends[:, own] * log_even)
+        parabola = (1 + x * (sum_odd + x * sum_even)).clip(0)
+        total: Array = ((parabola - exponential) / np.maximum(parabola, exponential)).sum(axis=1)
+        return total

@@ -13,6 +13,8 @@ from hist_eikos._types import Array, Mask
 from hist_eikos.inputs.arrays import Component, Shape, unpacked
 from hist_eikos.prediction.changes import SIGNAL, Simulation
 
+_IN_CACHE = 2**15  # values
+
 
 class Table(NamedTuple):
     """One sample's changes in counts, at the simulated spectrum. The up side comes first."""
@@ -77,7 +79,8 @@ class Cells:
         if not values.size:
             return np.zeros((len(values), size))
         matrix = sparse.csr_array((weights, (bins, np.arange(len(bins)))), (size, len(bins)))
-        return np.array([matrix @ row for row in values])
+        batches = np.array_split(values, 1 + values.size // _IN_CACHE)
+        return np.vstack([(matrix @ batch.T).T for batch in batches])
 
 
 class Tables:
