@@ -10,6 +10,7 @@ import pytest
 import hist_eikos as ek
 from hist_eikos.fit import forecast, run
 from tests.answers import any_prior, any_shape
+from tests.detectors import Detector
 from tests.problems import generate, histogram
 
 pytestmark = [any_prior, any_shape]
@@ -46,6 +47,28 @@ def test_a_slow_fit_says_once_how_long_it_will_take(per_draw, is_slow, monkeypat
     assert not result.diagnostics.findings
     for text in texts:
         assert 0.5 < int(re.search(r"about (\d+) s", text)[1]) / next(clock) < 2
+
+
+@pytest.mark.parametrize(("per_pass", "is_slow"), [(0.1, False), (20, True)])
+def test_slow_passes_are_told_before_sampling(per_pass, is_slow, monkeypatch):
+    monkeypatch.setattr(forecast, "thread_time", count(0, per_pass).__next__)
+    monkeypatch.setattr(run, "cube_for", None)
+    detector = Detector(power=2.5, peak=5, scale=0.02)
+    with warnings.catch_warnings(record=True, action="always") as caught, pytest.raises(TypeError):
+        ek.unfold(detector.channel(detector.mean(np.eye(5)[0])))
+    assert ["at least 60 s more" in str(w.message) for w in caught] == [True] * is_slow
+
+
+def test_a_forecast_that_falls_far_short_is_made_again(monkeypatch):
+    monkeypatch.setattr(forecast, "thread_time", lambda: 0)
+    own = forecast.Forecast()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for seconds in (40, 60, 600, 700):
+            own.expect(seconds, 0, is_all=True)
+    assert [re.search("about (.*) more", str(w.message))[1] for w in caught] == [
+        "40 s",
+        "10 minutes",
+    ]
 
 
 @PRIORS

@@ -21,7 +21,7 @@ ONE = np.eye(5)
 def freeze(monkeypatch):
     """Makes every later fit take the tangent at the simulation for the whole truth."""
 
-    def frozen(setup):
+    def frozen(setup, _forecast):
         return Model(setup, setup.start), []
 
     return lambda: monkeypatch.setattr("hist_eikos.fit.passes.linearized_model", frozen)

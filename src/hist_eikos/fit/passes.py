@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hist_eikos._progress import progress_bar
 from hist_eikos._types import Array
+from hist_eikos.fit.forecast import Forecast, stage
 from hist_eikos.fit.trial import next_trial, statistics_only
 from hist_eikos.posterior.model import Model, linear_at
 from hist_eikos.posterior.setup import Setup
@@ -22,6 +22,7 @@ from hist_eikos.transport.mixture import cube_for
 # A trial needs means only: these put their noise at 2% of the statistical error.
 _TRIAL_GOAL = Goal(ess=2500, rhat=1.15, length=10, memory=0.3)
 _UNDAMPED, _MOST_PASSES = 2, 40
+_STILL_TO_COME = 3  # passes: a guess, as only the last shows that it is the last
 _UNSETTLED = (
     "The systematics are so far from linear that the fit found no place to rest. Look for a "
     "variation that is mostly noise, or for a nuisance that is pulled far beyond its variations."
@@ -37,29 +38,34 @@ class Passes(NamedTuple):
     smoothness: Smoothness | None
 
 
-def find_model(setup: Setup, rng: np.random.Generator) -> Passes:
+def find_model(setup: Setup, rng: np.random.Generator, forecast: Forecast | None = None) -> Passes:
     """Run the trial passes."""
     smoothness = smoothness_of(setup) if setup.is_smooth else None
     if setup.follows:
-        model, faults = linearized_model(setup)
+        model, faults = linearized_model(setup, forecast)
         trials = [setup.start, *[model.trial] * setup.options.iterations]
     else:
-        model, trials, faults = _papers_passes(setup, rng)
+        model, trials, faults = _papers_passes(setup, rng, forecast)
     return Passes(model, trials, faults, smoothness)
 
 
-def linearized_model(setup: Setup) -> tuple[Model, list[str]]:
+def linearized_model(setup: Setup, forecast: Forecast | None) -> tuple[Model, list[str]]:
     """Linearize the prediction where the fit lies, and fit again, until the two agree."""
     now = first_whereabouts(setup)
     now = next_whereabouts(
         now, tangent(setup.prediction, setup.log_factors, now.seen, now.nuisances)
     )
-    for done in range(_MOST_PASSES):
-        linear = _line_through(now)
-        found = next_whereabouts(now, linear)
-        if now.agrees_with(found):
-            return Model(setup, now.trial, linear), []
-        now = found if done < _UNDAMPED else now.halfway_to(found)
+    last, swings = now, False
+    with stage("linearizing", "pass", setup.progress, forecast) as report:
+        for done in range(_MOST_PASSES):
+            report(done, done + _STILL_TO_COME)
+            linear = _line_through(now)
+            found = next_whereabouts(now, linear)
+            if now.agrees_with(found):
+                return Model(setup, now.trial, linear), []
+            # Bins of few events make it creep one way, which damping would only slow.
+            swings |= done >= _UNDAMPED and now.turns_back(last, found)
+            last, now = now, now.halfway_to(found) if swings else found
     return Model(setup, now.trial, linear), [_UNSETTLED]
 
 
@@ -75,13 +81,15 @@ def _line_through(now: Whereabouts) -> Linear:
     )
 
 
-def _papers_passes(setup: Setup, rng: np.random.Generator) -> tuple[Model, list[Array], list[str]]:
+def _papers_passes(
+    setup: Setup, rng: np.random.Generator, forecast: Forecast | None
+) -> tuple[Model, list[Array], list[str]]:
     options, trials, factors, faults = setup.options, [setup.start], dict[str, float](), list[str]()
     rough = replace(_TRIAL_GOAL, ess=min(_TRIAL_GOAL.ess, options.ess), max_steps=options.max_steps)
     for number in range(1, options.iterations + 1):
         model = Model(statistics_only(setup, is_first=number == 1), trials[-1])
         cube = cube_for(model.posterior, rng)
-        with progress_bar(f"trial {number}", "step", setup.progress) as report:
+        with stage(f"trial {number}", "step", setup.progress, forecast) as report:
             chains = sample(cube, rough, rng, report)
         trial, factors = next_trial(model, chains.draws.mean(axis=(0, 1)))
         trials.append(trial)

@@ -1,11 +1,9 @@
 """A whole fit: find its model, sample that, and judge the draws."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hist_eikos._progress import progress_bar
 from hist_eikos._types import Array
 from hist_eikos.errors import ConvergenceWarning, warn
 from hist_eikos.findings.checks import (
@@ -17,7 +15,7 @@ from hist_eikos.findings.checks import (
 from hist_eikos.findings.description import Description
 from hist_eikos.findings.evidence import Evidence
 from hist_eikos.findings.finding import warn_of
-from hist_eikos.fit.forecast import Forecast
+from hist_eikos.fit.forecast import Forecast, stage
 from hist_eikos.fit.passes import Passes, find_model
 from hist_eikos.fit.remedies import convergence_message
 from hist_eikos.fit.smooth import linearized_prior, survey_of
@@ -57,12 +55,12 @@ def fit(setup: Setup) -> Result:
     with single_threaded():
         early = setup_findings(setup)
         warn_of(early)
-        prepared = _prepare(setup)
+        prepared = _prepare(setup, forecast)
         description = Description(prepared.passes.model, prepared.target.central_counts())
         misfit = model_findings(description)
         warn_of(misfit)
         early += misfit
-        record, chains, faults, smooth_precision = _sample(prepared, forecast.hear)
+        record, chains, faults, smooth_precision = _sample(prepared, forecast)
         evidence = Evidence(record, smooth_precision, is_bad_fit=description.is_bad_fit)
         findings, pvalue = fit_findings(evidence, early), description.pvalue
     warnings = channel_warnings(setup)
@@ -83,28 +81,23 @@ def fit(setup: Setup) -> Result:
 def run_passes(setup: Setup) -> Sampled:
     """The trial passes and the final one, without the checks: all that a toy needs."""
     with single_threaded():
-        return _sample(_prepare(setup), lambda done, planned: None)
+        return _sample(_prepare(setup, None), None)
 
 
-def _prepare(setup: Setup) -> Prepared:
+def _prepare(setup: Setup, forecast: Forecast | None) -> Prepared:
     rng = np.random.default_rng(setup.options.seed)
-    passes = find_model(setup, rng)
+    passes = find_model(setup, rng, forecast)
     if passes.smoothness is None:
         return Prepared(passes, cube_for(passes.model.posterior, rng), rng)
     return Prepared(passes, SmoothMap(survey_of(passes.model, passes.smoothness), rng), rng)
 
 
-def _sample(prepared: Prepared, listener: Callable[[int, int], None]) -> Sampled:
+def _sample(prepared: Prepared, forecast: Forecast | None) -> Sampled:
     (model, trials, faults, _), target, rng = prepared
     setup = model.setup
     goal = Goal(setup.options.ess, max_steps=setup.options.max_steps)
     returned = model.sampled_yields if model.linear.log_factors.any() else None
-    with progress_bar("unfolding", "step", setup.progress) as show:
-
-        def report(done: int, planned: int) -> None:
-            show(done, planned)
-            listener(done, planned)
-
+    with stage("unfolding", "step", setup.progress, forecast, is_last=True) as report:
         chains = sample(target, goal, rng, report, returned)
     draws = model.unpack(with_known_curvature(model, chains.draws).swapaxes(0, 1))
     record = Record(model, tuple(trials), draws, versions())

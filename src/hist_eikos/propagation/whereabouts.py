@@ -82,6 +82,14 @@ class Whereabouts:
         fields = ("seen", "nuisances", "covariance", "rougher")
         return replace(self, **{f: (getattr(self, f) + getattr(other, f)) / 2 for f in fields})
 
+    def turns_back(self, last: "Whereabouts", found: "Whereabouts") -> bool:
+        """Whether the step from here to ``found`` undoes some of the one that led here."""
+        arrived, leaves = (
+            ratio(np.array([b.mean - a.mean, b.errors - a.errors]), self.errors)
+            for a, b in ((last, self), (self, found))
+        )
+        return bool(np.vdot(arrived, leaves) < 0)
+
     def agrees_with(self, other: "Whereabouts") -> bool:
         """Whether a line that suits one suits the other."""
         sources, bins = self.setup.combination.sources.values(), self.setup.sampled.sum()
