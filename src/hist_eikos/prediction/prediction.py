@@ -44,6 +44,15 @@ class Prediction:
             for signal, backgrounds, _ in self.regions
         )
 
+    @property
+    def varies_signal(self) -> Mask:
+        """The nuisances with a variation of the signal in some channel."""
+        varies = np.zeros(len(self.combination.sources), bool)
+        for signal, _, _ in self.regions:
+            if signal:
+                varies[signal.by_rows.varied] = True
+        return varies
+
     def counts(self, yields: Array, nuisances: Array, interpolation: int | None = None) -> Array:
         """At one point, by the model's own interpolation or by another of the samples'."""
         at, counts = Nuisances(nuisances[None]), np.zeros(len(self.combination.data))

@@ -25,6 +25,7 @@ _LEAST_VARIANCE = 0.3  # events
 _LEAST_FACTOR = 0.3  # of its error, for a free factor
 _SETTLED = 0.04  # of a nuisance's prior; a line's error goes with the square of it
 _NOISE = 0.25  # of a yield's error
+_HEEDED = 0.5  # of the data's information on a variation of the signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +70,27 @@ class Whereabouts:
         order = np.append(bins + np.argsort(names[0]), np.argsort(names[1]))
         pairs = int(np.clip(_WORK // setup.prediction.work, *_PAIRS))
         moves = np.empty((2 * pairs, len(order)))
-        moves[:, order] = (
-            _normals(pairs, len(order)) @ cholesky(self.covariance[np.ix_(order, order)]).T
-        )
+        root = cholesky(self._reach()[np.ix_(order, order)])
+        moves[:, order] = _normals(pairs, len(order)) @ root.T
         seen, nuisances = (np.tile(mean, (len(moves), 1)) for mean in (self.seen, self.nuisances))
         seen[:, setup.sampled] += moves[:, :bins]
         nuisances[:, setup.floating] += moves[:, bins:]
         return Points(seen, nuisances, self.rougher)
+
+    def _reach(self) -> Array:
+        """The covariance, if the data said less about the nuisances that vary the signal.
+
+        A scale and a resolution can leave a bent valley with long tails. Points that kept to the
+        Gaussian would not see it bend, and the fit would shrink onto its narrowest stretch.
+        """
+        setup = self.setup
+        own = setup.sampled.sum() + np.flatnonzero(setup.prediction.varies_signal[setup.floating])
+        spread, prior = self.covariance[np.ix_(own, own)], np.eye(len(own))
+        precision = covariance_of(spread)
+        wider = covariance_of(prior + _HEEDED * (precision - prior))
+        follow = self.covariance[:, own] @ precision
+        reach: Array = self.covariance + follow @ (wider - spread) @ follow.T
+        return reach
 
     def halfway_to(self, other: "Whereabouts") -> "Whereabouts":
         """A damped step."""
@@ -114,7 +129,7 @@ def next_whereabouts(now: Whereabouts, linear: Linear) -> Whereabouts:
     precision, gradient = _normal_equations(now, linear, unit)
     own, others = slice(len(unit)), slice(len(unit), None)
     is_free = np.isfinite(linear.lower[floating])
-    # A tangent allows for no curvature, and could pull far. So the priors are the first region.
+    # A tangent allows for no curvature, so the first region is as wide as the priors.
     waits = np.append(np.zeros(len(unit), bool), ~is_free & now.is_point)
     covariance = np.diag(waits.astype(float))
     covariance[np.ix_(~waits, ~waits)] = covariance_of(precision[np.ix_(~waits, ~waits)])
@@ -129,6 +144,9 @@ def next_whereabouts(now: Whereabouts, linear: Linear) -> Whereabouts:
     moves = linear.log_factor_slopes(now.nuisances[None])[np.ix_(floating, sampled)].T
     moves *= centre[:, None]
     cross = precision[own, others] + precision[own, own] @ moves
+    if waits.any():
+        guess = _smoothest_step(centre, precision, gradient, moves, differences)
+        step = np.where(is_free, step, guess.clip(-_LONGEST_STEP, _LONGEST_STEP))
     yields = shrunk(centre, precision[own, own], gradient[own] - cross @ step, differences)
     slopes = unit[:, None] * (moves - yields.covariance @ cross)
     shared = slopes @ spread
@@ -140,6 +158,28 @@ def next_whereabouts(now: Whereabouts, linear: Linear) -> Whereabouts:
     return Whereabouts(
         setup, seen, nuisances, np.block([[of_yields, shared], [shared.T, spread]]), rougher
     )
+
+
+def _smoothest_step(
+    centre: Array, precision: Array, gradient: Array, moves: Array, differences: Array
+) -> Array:
+    """The nuisances' step if the true yields depart smoothly from the simulation.
+
+    Free yields can mimic a scale by moving a whole bin along, which is a second solution, with an
+    absurd spectrum. This starts the passes near the other. What only smoothness would pull stays.
+    """
+    own, others = slice(len(centre)), slice(len(centre), None)
+    cross = precision[own, others] + precision[own, own] @ moves
+    spread = covariance_of(
+        precision[others, others] + moves.T @ cross + precision[others, own] @ moves
+    )
+    step, yielding = spread @ (gradient[others] + gradient[own] @ moves), spread @ cross.T
+    smooth = shrunk(
+        centre, precision[own, own] - cross @ yielding, gradient[own] - cross @ step, differences
+    )
+    step -= yielding @ (smooth.mean - centre)
+    pulled: Array = step - covariance_of(precision)[others, others] @ step
+    return pulled
 
 
 def _normal_equations(now: Whereabouts, linear: Linear, unit: Array) -> tuple[Array, Array]:
