@@ -12,6 +12,8 @@ from hist_eikos.plot._bins import Bins, over
 from hist_eikos.plot._canvas import COLOURS, Drawn, drawn, expect, legend, panel
 from hist_eikos.prediction.treatments import treatments_of
 
+_WIDEST_TITLE = 50  # characters
+
 
 def variation(
     channel: Channel, name: str, *, ax: Axes | None = None, fig: FigureBase | None = None
@@ -43,7 +45,9 @@ def variation(
         )
     ax.set_ymargin(0.3)
     ax.autoscale_view()
-    ax.set_title(f"{name}: {treatment_note(treatments, name)}", fontsize="medium", parse_math=False)
+    note = treatment_note(treatments, name)
+    gap = " " if len(name + note) < _WIDEST_TITLE else "\n"
+    ax.set_title(f"{name}:{gap}{note}", fontsize="medium", parse_math=False)
     ax.set_ylabel("Shift / prediction [%]")
     bins.mark(ax)
     legend(ax, artists, ncols=2, loc="upper center")

@@ -20,7 +20,7 @@ from hist_eikos.results.tables import histogram_table
 from hist_eikos.review.page import Block, Bullets, Code, Group, Picture, Section, Status
 from hist_eikos.review.subject import Subject
 
-_MOST_OPEN = 4  # groups of a kind; more than that start folded
+MOST_OPEN = 4  # groups of a kind; more than that start folded
 _MOST_RANKED = 8
 _CAPTIONS = {
     "events": {"absolute": "Absolute cross-section", "normalized": "Normalized cross-section"},
@@ -39,7 +39,7 @@ def grouped(
     for name, blocks in parts.items():
         remark = (remarks or {}).get(str(name), "")
         title = f"{kind} {name}" + f": {remark}" * bool(remark)
-        groups.append(Group(title, blocks, len(parts) <= _MOST_OPEN or bool(remark)))
+        groups.append(Group(title, blocks, len(parts) <= MOST_OPEN or bool(remark)))
     return groups
 
 

@@ -13,13 +13,13 @@ from hist_eikos._report import Table, pvalue_text, rounded
 from hist_eikos.channel.channel import Channel
 from hist_eikos.errors import InputError, listed
 from hist_eikos.findings.evidence import LEAST_PVALUE
-from hist_eikos.inputs.arrays import ChannelArrays, Component, Shape
-from hist_eikos.prediction.treatments import treatments_of
+from hist_eikos.inputs.arrays import Component, Shape
+from hist_eikos.prediction.treatments import Treatments
 from hist_eikos.propagation.goodness import Agreement
 from hist_eikos.results.printing import parts_of
 from hist_eikos.results.result import Result, record_of
 from hist_eikos.results.yield_table import Samples
-from hist_eikos.review.measurement import grouped
+from hist_eikos.review.measurement import MOST_OPEN, grouped
 from hist_eikos.review.page import Block, Group, Picture, Section, Status
 from hist_eikos.review.subject import Subject
 from hist_eikos.studies.agreement import goodness_of_fit
@@ -93,22 +93,22 @@ def _variations(subject: Subject, named: dict[str, Channel]) -> list[Block]:
         for source, share in zip(map(str, rows["source"].values), shares, strict=True):
             sizes[source] = max(sizes.get(source, 0), share)
     places = defaultdict[str, list[tuple[str, str]]](list)
-    inputs = subject.regions(is_validation=False)
-    for region, arrays in inputs.items():
+    for region, arrays in subject.regions(is_validation=False).items():
         for name, item in arrays.nuisances.items():
             if isinstance(item, Shape | Component):
                 places[item.source if isinstance(item, Component) else name].append((region, name))
-    pictures: list[Block] = []
+    combination, pictures = subject.combination, list[Block]()
+    treatments = dict(zip(combination.channel_names, combination.treatments, strict=True))
     for source in sorted(places, key=lambda source: -sizes.get(source, 0))[:_MOST_VARIATIONS]:
-        region, name = max(places[source], key=lambda at: _visibility(inputs[at[0]], at[1]))
+        region, name = max(places[source], key=lambda at: _visibility(treatments[at[0]], at[1]))
         caption = name + f" in {region}" * (len(named) > 1)
         pictures.append(Picture(caption, partial(plot.variation, named[region], name)))
     return pictures
 
 
-def _visibility(channel: ChannelArrays, name: str) -> float:
+def _visibility(treatments: Treatments, name: str) -> float:
     """The size of a variation against the expected statistical errors."""
-    shifts = treatments_of(channel).shifts(name, as_given=True)
+    channel, shifts = treatments.channel, treatments.shifts(name, as_given=True)
     return float(ratio(shifts**2, np.abs(channel.signal.reco + channel.background)).sum())
 
 
@@ -148,13 +148,16 @@ def fit(subject: Subject) -> Section:
     regions: dict[str | None, list[Block]] = {
         name: before_and_after(subject, name) for name in subject.regions(is_validation=False)
     }
+    tables: list[Block] = [*cast(Samples, result.samples)._blocks()]
+    if len(regions) > MOST_OPEN:
+        tables = [Group("Yield tables", tables, is_open=False)]
     return Section(
         "Fit",
         "After the fit the data should scatter around the prediction with no trend. The fit "
         "passes above p = 0.05, which one sound fit in twenty misses, and fails below 0.001.",
         status,
         outcome,
-        [*grouped("Region", regions, _outliers(subject)), *cast(Samples, result.samples)._blocks()],
+        [*grouped("Region", regions, _outliers(subject)), *tables],
     )
 
 
