@@ -8,7 +8,7 @@ import numpy as np
 
 from hist_eikos._types import Array
 from hist_eikos.prediction.blocks import Block, noise_shifts_of
-from hist_eikos.prediction.sample import bend, bend_slope, odd_and_even
+from hist_eikos.prediction.sample import bend, bend_slope, mixed, odd_and_even
 
 _ROUNDING = 1e-13  # of the prediction
 _BLOCK = 256  # points at a time, to stay in the cache
@@ -26,9 +26,9 @@ class Terms(NamedTuple):
 
     def at(self, nuisances: Array) -> Array:
         """The counts for rows of all nuisances."""
-        x = nuisances[:, list(self.nuisances)]
-        counts: Array = self.offset + x @ self.odd
-        return counts if self.even is None else counts + np.abs(x) @ self.even
+        own = np.array(self.nuisances, np.intp)
+        counts: Array = self.offset + mixed(nuisances, own, self.odd)
+        return counts if self.even is None else counts + np.abs(nuisances[:, own]) @ self.even
 
 
 class Unexplained(NamedTuple):
