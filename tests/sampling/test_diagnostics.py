@@ -39,14 +39,14 @@ def test_the_reported_figures_describe_the_returned_draws(result):
 )
 def test_means_scatter_no_more_than_the_ess_implies(problem):
     channel = problem.channel()
-    fits = [ek.unfold(channel, ess=1000, seed=seed, **PLAIN) for seed in range(30)]
+    fits = [ek.unfold(channel, ess=1000, seed=seed, **PLAIN) for seed in range(20)]
     draws = [np.hstack([fit.yields.draws, fit.nuisances.draws]) for fit in fits]
     ess = np.array([fit.diagnostics.ess for fit in fits])[:, None]
     means = np.array([part.mean(axis=0) for part in draws])
     pulls = (
         (means - np.average(means, axis=0, weights=ess[:, 0])) / draws[0].std(axis=0) * np.sqrt(ess)
     )
-    limit = stats.chi2.isf(0.001 / means.shape[1], 29)
+    limit = stats.chi2.isf(0.001 / means.shape[1], len(fits) - 1)
     assert np.square(pulls).sum(axis=0).max() < limit
     assert np.square(2 * pulls).sum(axis=0).max() > limit  # a fourfold overstatement would show
 

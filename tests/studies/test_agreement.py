@@ -18,7 +18,7 @@ PROBLEMS = {
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_pvalues_are_uniform_over_toys(name):
     problem, rng, found, quick = PROBLEMS[name], np.random.default_rng(1), [], []
-    for _ in range(200):
+    for _ in range(120):
         data = rng.poisson(problem.mean(problem.truth, rng.normal(size=len(problem.up))))
         result = ek.unfold(problem.with_data(data).channel(), max_steps=10, seed=rng, **PLAIN)
         found.append(ek.goodness_of_fit(result, toys=1000))

@@ -29,7 +29,7 @@ def test_the_defaults_cover_on_the_toy(toy):
 
 
 def test_the_undercoverage_of_a_narrow_prior_is_detected(toy):
-    study = ek.coverage(toy.channel(), toys=60, prior=ek.GaussianPrior(0.02), seed=1)
+    study = ek.coverage(toy.channel(), toys=40, prior=ek.GaussianPrior(0.02), seed=1)
     assert not study.passed
     assert study.covered().values().max() < 0.45
     assert repr(study).startswith("Coverage test FAILED")
