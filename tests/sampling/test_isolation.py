@@ -6,6 +6,7 @@ import pickle
 import random
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -78,6 +79,22 @@ def test_global_state_and_inputs_stay_as_they_were(failure, monkeypatch, capsys)
     assert all(calls)  # nor in between, where another thread would see it
     assert capsys.readouterr() == ("", "")
     assert all(inputs[key] == untouched[key] for key in inputs if key != "systematics")
+
+
+def test_a_second_core_is_used_if_allowed_and_changes_no_draw(monkeypatch):
+    channel, log_density, found = generate(240, 120, 40, 1e7).channel(), Posterior.log_density, {}
+    for allowed in (1, 2):
+        seen, before = set(), threading.active_count()
+
+        def watching(self, theta, seen=seen):
+            seen.add(threading.current_thread() is threading.main_thread())
+            return log_density(self, theta)
+
+        monkeypatch.setattr(Posterior, "log_density", watching)
+        with threadpool_limits(allowed):
+            found[allowed] = ek.unfold(channel, ess=500, seed=1).yields.draws
+        assert (len(seen), threading.active_count()) == (allowed, before)
+    np.testing.assert_array_equal(found[1], found[2])
 
 
 def test_threads_do_not_disturb_each_other():

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hist_eikos._threads import single_threaded
 from hist_eikos._types import Array
 from hist_eikos.errors import ConvergenceWarning, warn
 from hist_eikos.findings.checks import (
@@ -26,7 +27,6 @@ from hist_eikos.results.diagnostics import Diagnostics
 from hist_eikos.results.result import Result
 from hist_eikos.sampling.chains import Chains, sample
 from hist_eikos.sampling.goal import Goal
-from hist_eikos.sampling.isolation import single_threaded
 from hist_eikos.transport.cube import Cube
 from hist_eikos.transport.mixture import cube_for
 from hist_eikos.transport.smooth_map import SmoothMap

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hist_eikos._threads import single_threaded
 from hist_eikos._types import Array
 from hist_eikos.bins.edges import with_edges_at
 from hist_eikos.errors import InputError
@@ -19,7 +20,6 @@ from hist_eikos.posterior.setup import Setup
 from hist_eikos.prediction.combination import Combination
 from hist_eikos.results.posterior_table import posterior_table
 from hist_eikos.results.result import Result, binning_of, part_of, record_of
-from hist_eikos.sampling.isolation import single_threaded
 
 FORMAT_VERSION = 3
 _MARK, _MODEL_MARK = "hist_eikos_format", "hist_eikos_model"

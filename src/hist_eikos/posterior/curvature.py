@@ -8,6 +8,7 @@ the shift free, that is exact; where they fix it, nothing moves.
 import numpy as np
 
 from hist_eikos._linalg import covariance_of
+from hist_eikos._threads import shared_out
 from hist_eikos._types import Array
 from hist_eikos.posterior.model import Model
 from hist_eikos.prediction.sample import Nuisances
@@ -35,13 +36,16 @@ def with_known_curvature(model: Model, draws: Array) -> Array:
     bound, step = posterior.lower[model.yields], _VALUES // max(len(model.offset), model.size)
     mapping = model.combination.likelihood.mapping(np.arange(len(model.offset)))
     reader = mapping.transposed_times(left_out.reader[:, matters])
-    for first in range(0, len(theta), step):
+
+    def move(first: int) -> None:
         own = slice(first, first + step)
         known = _off_the_line(model, theta[own], reader)
         new = theta[own] + (known - shifts[own, matters]) @ moves[matters]
         yields = new[:, model.yields]
         new[:, model.yields] = np.where(yields < bound, 2 * bound - yields, yields)
         moved[own] = np.where(np.isfinite(posterior.log_density(new))[:, None], new, theta[own])
+
+    shared_out(move, range(0, len(theta), step))
     return moved.reshape(draws.shape)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hist_eikos._threads import WORTH_SHARING, shared_out
 from hist_eikos._types import Array
 from hist_eikos.prediction.blocks import Block, noise_shifts_of
 from hist_eikos.prediction.sample import bend, bend_slope, mixed, odd_and_even
@@ -88,10 +89,14 @@ class Linear:
         odd, even = odd_and_even(self.log_factors)
         flat = nuisances.reshape(-1, len(odd))
         factors, bent = np.empty((len(flat), odd.shape[1])), even.any(axis=1)
-        for first in range(0, len(flat), _BLOCK):
-            block = flat[first : first + _BLOCK]
+        step = max(_BLOCK, WORTH_SHARING // len(odd))
+
+        def fill(first: int) -> None:
+            block = flat[first : first + step]
             exponent = block @ odd + self.sizes(block[:, bent]) @ even[bent]
-            np.exp(exponent, out=factors[first : first + _BLOCK])
+            np.exp(exponent, out=factors[first : first + step])
+
+        shared_out(fill, range(0, len(flat), step))
         return factors.reshape(*nuisances.shape[:-1], -1)
 
     def sizes(self, nuisances: Array) -> Array:

@@ -6,13 +6,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hist_eikos._linalg import covariance_of
+from hist_eikos._threads import single_threaded
 from hist_eikos._types import Array
 from hist_eikos.posterior.model import Draws, Model
 from hist_eikos.posterior.record import Record
 from hist_eikos.posterior.smoothness import Smoothness, smoothness_of
 from hist_eikos.prediction.combination import Observable
 from hist_eikos.results.binning import Binning
-from hist_eikos.sampling.isolation import single_threaded
 from hist_eikos.transport.maximum import Term, maximum
 from hist_eikos.transport.survey import Survey
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from hist_eikos._threads import shared_out
 from hist_eikos._types import Array, Indices, Mask
 
 _BLOCK = 50_000  # values ranked at a time, to stay in the cache
@@ -36,9 +37,9 @@ def assess(draws: Array) -> Convergence:
     half = length // 2
     count = 2 * half * chains
     scores = ndtri((np.arange(1, count + 1) - 3 / 8) / (count + 1 / 4))
-    ess, rhat, spread = np.empty(size), np.empty(size), np.zeros(chains)
-    width = max(1, _BLOCK // count)
-    for first in range(0, size, width):
+    ess, rhat, width = np.empty(size), np.empty(size), max(1, _BLOCK // count)
+
+    def judge(first: int) -> Array:
         block = slice(first, first + width)
         # (parameter, draw, half chain)
         values = np.concatenate(
@@ -52,7 +53,10 @@ def assess(draws: Array) -> Convergence:
             np.maximum(pooled / within.mean(axis=1), folded_pooled / folded_within.mean(axis=1))
         )
         ess[block] = count / _autocorrelation_time(bulk, within.mean(axis=1), pooled)
-        spread += within.reshape(-1, 2, chains).mean(axis=1).sum(axis=0) / size
+        spread: Array = within.reshape(-1, 2, chains).mean(axis=1).sum(axis=0) / size
+        return spread
+
+    spread = sum(shared_out(judge, range(0, size, width)), np.zeros(chains))
     return Convergence(ess, rhat, spread < _STUCK / (1 + 3 / size))
 
 

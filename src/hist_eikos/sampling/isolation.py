@@ -1,4 +1,4 @@
-"""zeus and the BLAS libraries, kept from disturbing the caller.
+"""zeus, kept from disturbing the caller.
 
 zeus rewires the root logger and draws from ``numpy.random``. Saving and restoring those would
 race with other threads, so its methods run with a private ``logging`` and ``np.random`` in
@@ -6,15 +6,11 @@ their globals instead. Nothing that the process shares is touched.
 """
 
 import logging
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from types import FunctionType, MethodType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from hist_eikos._types import Array
 
@@ -47,29 +43,3 @@ def private_sampler(
     # zeus's own wrapper loops over the results in Python, and prints all walkers on Ctrl-C.
     sampler.compute_log_prob = lambda position: (log_density(position), None)
     return sampler
-
-
-_lock = threading.Lock()
-_limits: list[Any] = []  # one entry per running fit; the first restores the caller's setting
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def single_threaded() -> Iterator[None]:
-    """Hold BLAS to one thread while any fit runs.
-
-    The matrices are too small to gain from more, workers would oversubscribe the cores, and
-    the draws of a seed would depend on the number of threads.
-    """
-    with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _lock:
-            if (limit := _limits.pop()) is not None:
-                limit.restore_original_limits()

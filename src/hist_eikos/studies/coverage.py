@@ -12,6 +12,7 @@ from hist_eikos._arguments import tails, whole_number
 from hist_eikos._linalg import ratio
 from hist_eikos._progress import progress_bar
 from hist_eikos._report import Blocks, Report, Table, rounded
+from hist_eikos._threads import single_threaded
 from hist_eikos._types import Array, Histogram
 from hist_eikos.channel.channel import Channels
 from hist_eikos.errors import ConvergenceWarning, InputError, listed, unknown_name, warn
@@ -21,7 +22,6 @@ from hist_eikos.histograms.axes import to_hist
 from hist_eikos.posterior.setup import Setup
 from hist_eikos.results.spectrum import ONE_SIGMA
 from hist_eikos.results.tables import histogram_table
-from hist_eikos.sampling.isolation import single_threaded
 from hist_eikos.studies.closure import require_truth
 from hist_eikos.studies.nature import Nature
 from hist_eikos.studies.observables import Observables, joined_axes

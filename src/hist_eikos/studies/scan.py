@@ -10,6 +10,7 @@ from hist_eikos import _linalg
 from hist_eikos._arguments import number
 from hist_eikos._progress import progress_bar
 from hist_eikos._report import Blocks, Report, Table
+from hist_eikos._threads import single_threaded
 from hist_eikos._types import Array, Histogram
 from hist_eikos.bins.neighbours import second_differences
 from hist_eikos.channel.channel import Channels, arrays_of
@@ -24,7 +25,6 @@ from hist_eikos.posterior.slopes import information
 from hist_eikos.prediction.combination import Combination
 from hist_eikos.priors.smooth import SmoothPrior
 from hist_eikos.priors.tikhonov import Tikhonov
-from hist_eikos.sampling.isolation import single_threaded
 
 _MOST_BIAS = 0.5  # of the error: a 68% interval then still covers 62%
 _POINTS = 15

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from hist_eikos._threads import WORTH_SHARING, shared_out
 from hist_eikos._types import Array
 from hist_eikos.posterior.posterior import Posterior
 
@@ -47,6 +48,12 @@ class Cube:
 
     def __call__(self, position: Array) -> tuple[Array, Array]:
         """The log density and the parameters at each row of positions."""
+        if position.size < 2 * WORTH_SHARING:
+            return self._at(position)
+        log_densities, thetas = zip(*shared_out(self._at, np.array_split(position, 2)), strict=True)
+        return np.concatenate(log_densities), np.concatenate(thetas)
+
+    def _at(self, position: Array) -> tuple[Array, Array]:
         normals, log_jacobian = to_normals(position)
         with np.errstate(all="ignore"):
             theta, log_stretch = self.transport(normals)
