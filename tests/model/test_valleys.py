@@ -9,6 +9,8 @@ from hist_eikos.propagation import whereabouts
 from tests.detectors import NAMES, Detector
 from tests.nature import fitted, pulls
 
+BENT = Detector(power=1, peak=20, scale=0.025, resolution=0.085, background=0.02, bins=11, finer=3)
+
 
 @pytest.mark.parametrize("at", [(1.5, -1), (-1.5, -1)])
 def test_a_scale_is_not_mistaken_for_a_spectrum_that_lies_a_bin_along(at, monkeypatch):
@@ -34,16 +36,25 @@ def exact_width_of_scale(detector, data):
     return np.sqrt(np.cov(steps, aweights=weights, ddof=0))
 
 
+def in_valley(seed):
+    rng = np.random.default_rng(seed)
+    return rng.poisson(BENT.mean(np.r_[1.2 * rng.normal(size=2), 0, 0, 0]))
+
+
+def fit_of(data):
+    return fitted(BENT.channel(data), ess=600, fixed=dict.fromkeys(NAMES[2:], 0))[0]
+
+
 def test_a_fit_does_not_shrink_onto_one_arm_of_a_bent_valley(monkeypatch):
-    detector = Detector(1, 20, scale=0.025, resolution=0.085, background=0.02, bins=11, finer=3)
-    rng = np.random.default_rng(17)
-    data = rng.poisson(detector.mean(np.r_[1.2 * rng.normal(size=2), 0, 0, 0]))
-
-    def width():
-        result, _ = fitted(detector.channel(data), ess=600, fixed=dict.fromkeys(NAMES[2:], 0))
-        return result.nuisances.draws[:, 0].std()
-
-    exact = exact_width_of_scale(detector, data)
-    assert width() == pytest.approx(exact, rel=0.3)
+    data = in_valley(17)
+    exact = exact_width_of_scale(BENT, data)
+    assert fit_of(data).nuisances.draws[:, 0].std() == pytest.approx(exact, rel=0.3)
     monkeypatch.setattr(whereabouts, "_HEEDED", 1)
-    assert width() < exact / 2
+    assert fit_of(data).nuisances.draws[:, 0].std() < exact / 2
+
+
+def test_passes_that_swing_across_the_valley_come_to_rest(monkeypatch):
+    assert fit_of(in_valley(11)).diagnostics.converged
+    towards = whereabouts.Whereabouts.towards
+    monkeypatch.setattr(whereabouts.Whereabouts, "towards", lambda a, b, _: towards(a, b, 0.5))
+    assert "no place to rest" in fit_of(in_valley(11)).diagnostics.findings[0]

@@ -22,6 +22,7 @@ from hist_eikos.transport.mixture import cube_for
 # A trial needs means only: these put their noise at 2% of the statistical error.
 _TRIAL_GOAL = Goal(ess=2500, rhat=1.15, length=10, memory=0.3)
 _UNDAMPED, _MOST_PASSES = 2, 40
+_RECOVERY = 1.25  # of the steps' length; slower than their halving
 _STILL_TO_COME = 3  # passes: a guess, as only the last shows that it is the last
 _UNSETTLED = (
     "The systematics are so far from linear that the fit found no place to rest. Look for a "
@@ -55,7 +56,7 @@ def linearized_model(setup: Setup, forecast: Forecast | None) -> tuple[Model, li
     now = next_whereabouts(
         now, tangent(setup.prediction, setup.log_factors, now.seen, now.nuisances)
     )
-    last, swings = now, False
+    last, share = now, 1.0
     with stage("linearizing", "pass", setup.progress, forecast) as report:
         for done in range(_MOST_PASSES):
             report(done, done + _STILL_TO_COME)
@@ -63,9 +64,10 @@ def linearized_model(setup: Setup, forecast: Forecast | None) -> tuple[Model, li
             found = next_whereabouts(now, linear)
             if now.agrees_with(found):
                 return Model(setup, now.trial, linear), []
-            # Bins of few events make it creep one way, which damping would only slow.
-            swings |= done >= _UNDAMPED and now.turns_back(last, found)
-            last, now = now, now.halfway_to(found) if swings else found
+            # A bent valley makes it swing, while bins of few events make it creep one way.
+            swings = done >= _UNDAMPED and now.turns_back(last, found)
+            share = share / 2 if swings else min(1, _RECOVERY * share)
+            last, now = now, now.towards(found, share)
     return Model(setup, now.trial, linear), [_UNSETTLED]
 
 

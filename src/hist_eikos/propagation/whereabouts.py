@@ -92,10 +92,11 @@ class Whereabouts:
         reach: Array = self.covariance + follow @ (wider - spread) @ follow.T
         return reach
 
-    def halfway_to(self, other: "Whereabouts") -> "Whereabouts":
+    def towards(self, other: "Whereabouts", share: float) -> "Whereabouts":
         """A damped step."""
         fields = ("seen", "nuisances", "covariance", "rougher")
-        return replace(self, **{f: (getattr(self, f) + getattr(other, f)) / 2 for f in fields})
+        ends = {field: (getattr(self, field), getattr(other, field)) for field in fields}
+        return replace(self, **{k: (1 - share) * a + share * b for k, (a, b) in ends.items()})
 
     def turns_back(self, last: "Whereabouts", found: "Whereabouts") -> bool:
         """Whether the step from here to ``found`` undoes some of the one that led here."""
