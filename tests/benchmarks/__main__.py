@@ -17,6 +17,7 @@ from tests.benchmarks.grid import grid
 from tests.benchmarks.likelihood_fit import minuit
 from tests.benchmarks.nature import nature
 from tests.benchmarks.profile_fit import rabbit, regions
+from tests.benchmarks.public import public
 from tests.benchmarks.release import release
 from tests.benchmarks.running import both_cores, isolated, row
 from tests.benchmarks.smoothing import smooth_speed, smoothing
@@ -182,6 +183,7 @@ def main():
             nature,
             smoothing,
             convergence,
+            public,
             grid,
         )
     }
