@@ -5,6 +5,7 @@ The picture of the report needs Chromium on the path; without it the old one sta
 
 import contextlib
 import io
+import os
 import re
 import shutil
 import subprocess
@@ -27,6 +28,8 @@ with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     text = BLOCK.sub(with_output, PAGE.read_text(encoding="utf-8"))
     if browser := shutil.which("chromium"):
         options = ["--headless", "--screenshot=report.png", "--window-size=1000,700"]
+        options += ["--disable-background-networking", "--disable-component-update"]
+        options += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
         subprocess.run([browser, *options, Path("review.html").resolve().as_uri()], check=True)
     for figure in Path().glob("*.png"):
         shutil.copy(figure, FIGURES)
