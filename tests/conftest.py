@@ -17,6 +17,14 @@ def _one_core_per_worker():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_fit_is_slow():
+    """That would depend on the machine."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hist_eikos.fit.forecast._SLOW", float("inf"))
+        yield
+
+
 @pytest.fixture(scope="session")
 def toy():
     return ek.toy.generate()

@@ -25,6 +25,19 @@ def said(category, channel, **options):
     return [str(w.message) for w in caught if w.category is category], result
 
 
+@pytest.fixture
+def clock_of(monkeypatch):
+    """Takes the seconds between readings, and lets fits of over 30 s count as slow."""
+
+    def start(step):
+        clock = count(0, step)
+        monkeypatch.setattr(forecast, "thread_time", clock.__next__)
+        monkeypatch.setattr(forecast, "_SLOW", 30)
+        return clock
+
+    return start
+
+
 def misfit():
     return SOUND.with_data(SOUND.data * (1 + (np.arange(12) == 5))).channel()
 
@@ -39,9 +52,8 @@ def test_a_bad_fit_is_told_once_and_before_sampling(prior, monkeypatch):
 
 
 @pytest.mark.parametrize(("per_draw", "is_slow"), [(0.1, False), (2, True)])
-def test_a_slow_fit_says_once_how_long_it_will_take(per_draw, is_slow, monkeypatch):
-    clock = count(0, per_draw)  # it is read once a draw
-    monkeypatch.setattr(forecast, "thread_time", clock.__next__)
+def test_a_slow_fit_says_once_how_long_it_will_take(per_draw, is_slow, clock_of):
+    clock = clock_of(per_draw)
     texts, result = said(ek.SlowWarning, SOUND.channel())
     assert len(texts) == is_slow
     assert not result.diagnostics.findings
@@ -50,8 +62,8 @@ def test_a_slow_fit_says_once_how_long_it_will_take(per_draw, is_slow, monkeypat
 
 
 @pytest.mark.parametrize(("per_pass", "is_slow"), [(0.1, False), (20, True)])
-def test_slow_passes_are_told_before_sampling(per_pass, is_slow, monkeypatch):
-    monkeypatch.setattr(forecast, "thread_time", count(0, per_pass).__next__)
+def test_slow_passes_are_told_before_sampling(per_pass, is_slow, clock_of, monkeypatch):
+    clock_of(per_pass)
     monkeypatch.setattr(run, "cube_for", None)
     detector = Detector(power=2.5, peak=5, scale=0.02)
     with warnings.catch_warnings(record=True, action="always") as caught, pytest.raises(TypeError):
@@ -59,8 +71,8 @@ def test_slow_passes_are_told_before_sampling(per_pass, is_slow, monkeypatch):
     assert ["at least 60 s more" in str(w.message) for w in caught] == [True] * is_slow
 
 
-def test_a_forecast_that_falls_far_short_is_made_again(monkeypatch):
-    monkeypatch.setattr(forecast, "thread_time", lambda: 0)
+def test_a_forecast_that_falls_far_short_is_made_again(clock_of):
+    clock_of(0)
     own = forecast.Forecast()
     with warnings.catch_warnings(record=True, action="always") as caught:
         for seconds in (40, 60, 600, 700):
