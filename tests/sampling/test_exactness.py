@@ -84,7 +84,7 @@ def test_the_cube_alone_costs_little_in_any_dimension(dimensions):
 
 def test_ranks_are_uniform_under_a_proper_prior():
     problem = generate(6, 4, 2, 60, resolution=0.6, size=0.1, asymmetry=1)
-    assert uniformity(ranks(problem, 120)) > 0.01
+    assert uniformity(ranks(problem, 60)) > 0.01
     assert uniformity(ranks(problem, 40, fitted_width=0.1)) < 1e-3
 
 

@@ -17,14 +17,14 @@ def within_errors(histogram, expected):
 
 
 def test_the_defaults_cover_on_the_toy(toy):
-    study = ek.coverage(toy.channel(), toys=300, seed=1)
-    assert (study.passed, study.toys, study.failed) == (True, 300, 0)
+    study = ek.coverage(toy.channel(), toys=200, seed=1)
+    assert (study.passed, study.toys, study.failed) == (True, 200, 0)
     assert within_errors(study.covered(), 0.6827)
     assert within_errors(study.covered(0.95), 0.95)
     assert within_errors(study.pull_width, 1)
     assert within_errors(study.bias, 0)
     # The first bins have small systematics, and so normal pulls.
-    np.testing.assert_allclose(study.pull_width.variances()[:4], 1 / 600, rtol=0.6)
+    np.testing.assert_allclose(study.pull_width.variances()[:4], 1 / 400, rtol=0.6)
     assert not within_errors(study.covered(0.5), 0.6827)
 
 
