@@ -153,3 +153,13 @@ def test_the_breakdown_marks_a_bin_that_would_flatten_the_rest(nearly_empty):
     ax = ek.plot.breakdown(nearly_empty.yields).ax
     assert 100 / np.sqrt(6e4) < ax.get_ylim()[1] < 1
     assert marked(ax, "^") == [3.5]
+
+
+def test_shifts_of_one_sign_leave_room_for_the_legend():
+    edges = [0, 1, 2]
+    lower = ek.Systematic(([90.5, 92], edges), ([99, 98.5], edges), smooth=False, symmetrize=False)
+    response = (np.diag([100.5, 100.5]), edges, edges)
+    channel = ek.Channel(([100, 100], edges), response, systematics={"lower": lower})
+    ax = ek.plot.variation(channel, "lower").ax
+    assert ax.get_ylim()[1] > 2
+    assert ax.get_xlim() == (0, 2)

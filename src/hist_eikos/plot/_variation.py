@@ -43,6 +43,7 @@ def variation(
         artists[f"{side}, as used"] = bins.line(
             ax, np.asarray(used[at]), color=colour, linewidth=1.5
         )
+    ax.use_sticky_edges = False  # or shifts of one sign would leave the legend no room beyond zero
     ax.set_ymargin(0.3)
     ax.autoscale_view()
     note = treatment_note(treatments, name)
